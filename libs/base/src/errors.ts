@@ -1,0 +1,105 @@
+/** What went wrong, for callers to branch on. */
+export type MillraceErrorCode =
+  | 'INVALID_OPTION'
+  | 'INVALID_JOB'
+  | 'BAD_RECORD'
+  | 'MISSING_TOPIC'
+  | 'UNREACHABLE'
+  | 'REFUSED'
+  | 'INCOMPATIBLE'
+  | 'DATA_LOSS'
+  | 'CANCELED';
+
+/** Every error that stops a job or keeps it from starting. The message names the cause and the remedy. */
+export class MillraceError extends Error {
+  override readonly name: string = 'MillraceError';
+  readonly code: MillraceErrorCode;
+
+  constructor(code: MillraceErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** An option or argument has a value that cannot be used. */
+export class InvalidOptionError extends MillraceError {
+  override readonly name: string = 'InvalidOptionError';
+
+  constructor(message: string) {
+    super('INVALID_OPTION', message);
+  }
+}
+
+/** The job's graph cannot run, or cannot take over what an earlier version of the job stored. */
+export class InvalidJobError extends MillraceError {
+  override readonly name: string = 'InvalidJobError';
+
+  constructor(message: string) {
+    super('INVALID_JOB', message);
+  }
+}
+
+/** Where a record entered the job. An element of a collection has only an offset: its index. */
+export interface RecordOrigin {
+  readonly topic?: string;
+  readonly partition?: number;
+  readonly offset?: number;
+}
+
+/** A record could not be decoded, or made a function throw. The original error is the `cause`. */
+export class BadRecordError extends MillraceError implements RecordOrigin {
+  override readonly name: string = 'BadRecordError';
+  readonly operator: string;
+  readonly topic?: string;
+  readonly partition?: number;
+  readonly offset?: number;
+
+  constructor(operator: string, origin: RecordOrigin, cause: unknown) {
+    super(
+      'BAD_RECORD',
+      `Operator ${operator} failed on ${describeOrigin(origin)}: ${sentence(messageOf(cause))} ` +
+        'Change the job so that it handles this, then start it again.',
+      { cause },
+    );
+    this.operator = operator;
+    this.topic = origin.topic;
+    this.partition = origin.partition;
+    this.offset = origin.offset;
+  }
+}
+
+function describeOrigin({ topic, partition, offset }: RecordOrigin): string {
+  if (topic !== undefined) return `the record at topic "${topic}", partition ${partition}, offset ${offset}`;
+  return offset === undefined ? 'a window or its state' : `the element at index ${offset} of its collection`;
+}
+
+const sentence = (text: string): string => (/[.!?]$/.test(text) ? text : `${text}.`);
+
+/** The message of anything that can be thrown. */
+export function messageOf(error: unknown): string {
+  if (typeof error !== 'object' || error === null) return String(error);
+  return 'message' in error && typeof error.message === 'string' ? error.message : 'an object with no message';
+}
+
+/** Names a value's type without showing the value, which may be a payload. */
+export function typeOf(value: unknown): string {
+  if (value === null || value === undefined || (typeof value === 'number' && !Number.isFinite(value))) {
+    return String(value);
+  }
+  if (Array.isArray(value)) return 'an array';
+  if (isThenable(value)) return 'a promise';
+  return typeof value === 'object' ? 'an object' : `a ${typeof value}`;
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
+}
+
+/** For data that a later release wrote. */
+export function unknownVersion(what: string, version: unknown): MillraceError {
+  return new MillraceError(
+    'INCOMPATIBLE',
+    `${what} has format version ${String(version)}, which this release of Millrace cannot read. ` +
+      'Run the release that wrote it, or a later one.',
+  );
+}

@@ -1,0 +1,31 @@
+export { Coalescer, type Deferred, deferred, ignore, Wakeup } from './async';
+export { ByteReader } from './bytes/byte-reader';
+export { asBuffer, ByteWriter, viewOf } from './bytes/byte-writer';
+export { latin1 } from './bytes/latin1';
+export { partitionForKey } from './bytes/murmur2';
+export {
+  checkFunction,
+  checkOptionNames,
+  checkTopicName,
+  type Duration,
+  show,
+  type Size,
+  toBytes,
+  toCount,
+  toMillis,
+} from './checks';
+export { firstWhere, getOrCreate, groupBy, range } from './collections';
+export { compile } from './compile';
+export {
+  BadRecordError,
+  InvalidJobError,
+  InvalidOptionError,
+  isThenable,
+  messageOf,
+  MillraceError,
+  type MillraceErrorCode,
+  type RecordOrigin,
+  typeOf,
+  unknownVersion,
+} from './errors';
+export { type Logger, prefixed, stderrLogger } from './logger';

@@ -1,0 +1,111 @@
+import type { ByteWriter } from '@millrace/base';
+import { Shape } from './shape';
+import { checkDepth, isPlainObject, Tag, tagOfObject, typedArrayIndex, unsupportedType } from './value-kinds';
+
+/** Writes values. Between two calls of `reset`, field names are written only once for each shape. */
+export class ValueEncoder {
+  /** A string equal to this takes one byte. The decoder must be given the same. */
+  key: string | undefined = undefined;
+
+  private firstShape: Shape | undefined = undefined;
+  private readonly otherShapes = new Map<Shape, number>();
+
+  reset(): void {
+    this.firstShape = undefined;
+    if (this.otherShapes.size > 0) this.otherShapes.clear();
+  }
+
+  write(value: unknown, out: ByteWriter, depth = 0): void {
+    if (typeof value === 'number') {
+      if ((value | 0) === value && (value !== 0 || 1 / value > 0)) out.uint8(Tag.Integer).zigzag(value);
+      else out.uint8(Tag.Float).float64(value);
+    } else if (typeof value === 'string') {
+      if (value === this.key) out.uint8(Tag.SameAsKey);
+      else writeString(value, out);
+    } else if (typeof value === 'object') {
+      checkDepth(depth);
+      if (value === null) out.uint8(Tag.Null);
+      else if (Array.isArray(value)) this.writeAll(value, value.length, out.uint8(Tag.Array), depth);
+      else if (isPlainObject(value)) this.writeObject(value, out, depth);
+      else this.writeOther(value, out, depth);
+    } else if (typeof value === 'boolean') {
+      out.uint8(value ? Tag.True : Tag.False);
+    } else if (typeof value === 'bigint') {
+      out.uint8(Tag.BigInt).string(value.toString(16));
+    } else if (value === undefined) {
+      out.uint8(Tag.Undefined);
+    } else {
+      throw unsupportedType(value);
+    }
+  }
+
+  private writeAll(items: Iterable<unknown>, count: number, out: ByteWriter, depth: number): void {
+    out.varint(count);
+    for (const item of items) this.write(item, out, depth + 1);
+  }
+
+  private writePairs(pairs: Iterable<[unknown, unknown]>, count: number, out: ByteWriter, depth: number): void {
+    out.varint(count);
+    for (const [key, value] of pairs) {
+      this.write(key, out, depth + 1);
+      this.write(value, out, depth + 1);
+    }
+  }
+
+  private writeObject(object: Record<string, unknown>, out: ByteWriter, depth: number): void {
+    let shape: Shape | undefined = Shape.empty();
+    for (const name in object) {
+      shape = shape.with(name);
+      if (shape !== undefined) continue;
+      const fields = Object.entries(object);
+      return this.writePairs(fields, fields.length, out.uint8(Tag.Dictionary), depth);
+    }
+    this.writeShape(shape, out);
+    for (const name in object) this.write(object[name], out, depth + 1);
+  }
+
+  private writeShape(shape: Shape, out: ByteWriter): void {
+    const known = shape === this.firstShape ? 0 : this.firstShape && this.otherShapes.get(shape);
+    if (known !== undefined) {
+      out.uint8(Tag.KnownShape).varint(known);
+      return;
+    }
+    if (this.firstShape) this.otherShapes.set(shape, this.otherShapes.size + 1);
+    else this.firstShape = shape;
+    out.uint8(Tag.NewShape).bytes(shape.definition);
+  }
+
+  private writeOther(value: object, out: ByteWriter, depth: number): void {
+    const tag = tagOfObject(value);
+    if (tag === Tag.Dictionary) return this.writeObject({ ...value }, out, depth);
+    out.uint8(tag);
+    switch (tag) {
+      case Tag.Date:
+        return void out.float64((value as Date).getTime());
+      case Tag.Map:
+        return this.writePairs(value as Map<unknown, unknown>, (value as Map<unknown, unknown>).size, out, depth);
+      case Tag.Set:
+        return this.writeAll(value as Set<unknown>, (value as Set<unknown>).size, out, depth);
+      default: {
+        const array = value as NodeJS.TypedArray;
+        if (tag === Tag.TypedArray) out.uint8(typedArrayIndex(array));
+        out.varint(array.byteLength).bytes(new Uint8Array(array.buffer, array.byteOffset, array.byteLength));
+      }
+    }
+  }
+}
+
+function writeString(text: string, out: ByteWriter): void {
+  const start = out.position;
+  if (out.uint8(Tag.Ascii).varint(text.length).shortAscii(text)) return;
+  out.position = start;
+  const length = Buffer.byteLength(text);
+  if (length === text.length) out.uint8(Tag.Ascii).varint(length).utf8(text);
+  else if (text.isWellFormed()) out.uint8(Tag.Utf8).varint(length).utf8(text);
+  // UTF-8 would turn half a surrogate pair into another character.
+  else
+    out
+      .uint8(Tag.Utf16)
+      .varint(2 * text.length)
+      .bytes(Buffer.from(text, 'utf16le'));
+}

@@ -1,0 +1,76 @@
+// What state and shuffled elements may hold. docs/formats.md describes the bytes.
+import { types } from 'node:util';
+import { typeOf } from '@millrace/base';
+
+export enum Tag {
+  Undefined,
+  Null,
+  False,
+  True,
+  Integer,
+  Float,
+  Ascii,
+  Utf8,
+  Utf16,
+  BigInt,
+  Buffer,
+  TypedArray,
+  Date,
+  Array,
+  Map,
+  Set,
+  NewShape,
+  KnownShape,
+  Dictionary,
+  SameAsKey,
+}
+
+/** A typed array is stored with its place in this list, so only append to it. */
+export const TYPED_ARRAYS = [
+  Uint8Array,
+  Uint8ClampedArray,
+  Int8Array,
+  Uint16Array,
+  Int16Array,
+  Uint32Array,
+  Int32Array,
+  Float32Array,
+  Float64Array,
+  BigUint64Array,
+  BigInt64Array,
+];
+
+const MAX_DEPTH = 500;
+
+export function checkDepth(depth: number): void {
+  if (depth > MAX_DEPTH) throw new RangeError(`A value contains itself, or is nested over ${MAX_DEPTH} levels deep`);
+}
+
+export const isPlainObject = (value: object): value is Record<string, unknown> =>
+  Object.getPrototypeOf(value) === Object.prototype;
+
+export const typedArrayIndex = (value: NodeJS.TypedArray): number =>
+  TYPED_ARRAYS.findIndex(({ name }) => name === value[Symbol.toStringTag]);
+
+type ObjectTag = Tag.Buffer | Tag.TypedArray | Tag.Date | Tag.Map | Tag.Set | Tag.Dictionary;
+
+/** For an object that is neither plain nor an array. An instance of a class counts as its own fields. */
+export function tagOfObject(value: object): ObjectTag {
+  if (Buffer.isBuffer(value)) return Tag.Buffer;
+  if (types.isDate(value)) return Tag.Date;
+  if (types.isMap(value)) return Tag.Map;
+  if (types.isSet(value)) return Tag.Set;
+  if (types.isTypedArray(value) && typedArrayIndex(value) >= 0) return Tag.TypedArray;
+  const kind = Object.prototype.toString.call(value).slice('[object '.length, -1);
+  if (kind === 'Object') return Tag.Dictionary;
+  throw unsupported(`an object of type ${kind}`);
+}
+
+export const unsupportedType = (value: unknown): TypeError => unsupported(typeOf(value));
+
+function unsupported(what: string): TypeError {
+  return new TypeError(
+    `State and shuffled elements cannot hold ${what}. ` +
+      'Use plain objects, arrays, primitives, Date, Map, Set, Buffer and typed arrays.',
+  );
+}

@@ -1,0 +1,84 @@
+import { ByteReader, type ByteWriter } from '@millrace/base';
+import type { ValueWriter } from '@millrace/ports';
+import { ValueDecoder } from './value-decoder';
+import { ValueEncoder } from './value-encoder';
+import {
+  checkDepth,
+  isPlainObject,
+  Tag,
+  tagOfObject,
+  TYPED_ARRAYS,
+  typedArrayIndex,
+  unsupportedType,
+} from './value-kinds';
+
+const encoder = new ValueEncoder();
+
+/** Writes a value that can be read on its own. */
+export const standaloneValue: ValueWriter<unknown> = {
+  write(value: unknown, out: ByteWriter): void {
+    encoder.reset();
+    encoder.write(value, out);
+  },
+};
+
+export const decodeValue = (bytes: Buffer, start = 0): unknown => new ValueDecoder(new ByteReader(bytes, start)).read();
+
+/** What encoding and then decoding would give, without the bytes. */
+export function copyValue<T>(value: T): T {
+  return copy(value, 0) as T;
+}
+
+function copy(value: unknown, depth: number): unknown {
+  if (typeof value === 'function' || typeof value === 'symbol') throw unsupportedType(value);
+  if (typeof value !== 'object' || value === null) return value;
+  checkDepth(depth);
+  if (Array.isArray(value)) return copyAll(value, depth);
+  return isPlainObject(value) ? copyFields(value, depth) : copyOther(value, depth);
+}
+
+function copyAll(items: Iterable<unknown>, depth: number): unknown[] {
+  const copies = [];
+  for (const item of items) copies.push(copy(item, depth + 1));
+  return copies;
+}
+
+function copyFields(object: object, depth: number): object {
+  const result: Record<string, unknown> = { ...object };
+  for (const name in result) {
+    const field = result[name];
+    if (typeof field !== 'number' && typeof field !== 'string') result[name] = copy(field, depth + 1);
+  }
+  return result;
+}
+
+function copyOther(value: object, depth: number): unknown {
+  switch (tagOfObject(value)) {
+    case Tag.Buffer:
+      return Buffer.from(value as Buffer);
+    case Tag.TypedArray: {
+      const array = value as NodeJS.TypedArray;
+      const bytes = new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
+      return new TYPED_ARRAYS[typedArrayIndex(array)](new Uint8Array(bytes).buffer);
+    }
+    case Tag.Date:
+      return new Date((value as Date).getTime());
+    case Tag.Map:
+      return new Map(copyAll(value as Map<unknown, unknown>, depth - 1) as [unknown, unknown][]);
+    case Tag.Set:
+      return new Set(copyAll(value as Set<unknown>, depth));
+    case Tag.Dictionary:
+      return copyFields(value, depth);
+  }
+}
+
+/**
+ * For what a function returns to be kept in state. An instance of a class would lose its methods at the next restart,
+ * so it loses them now, where a test sees it. Plain data is not copied, because that would cost its size each time.
+ */
+export function asStored<T>(value: T): T {
+  if (typeof value === 'number') return value;
+  if (typeof value !== 'object' || value === null) return copyValue(value);
+  if (Array.isArray(value) || isPlainObject(value) || value instanceof Map || value instanceof Set) return value;
+  return copyValue(value);
+}

@@ -1,0 +1,109 @@
+import { type Deferred, deferred, messageOf, MillraceError } from '@millrace/base';
+import { partitionId, type PartitionOffset, type ReadResult } from '@millrace/ports';
+import type { Connections } from './connection/connections';
+import type { Address } from './connection/kafkajs-seam';
+import { checkCode } from './errors';
+import { type FetchAnswer, fetchRequest } from './protocol/partition-requests';
+import { committedBlocks } from './records/committed-blocks';
+
+const MAX_WAIT_MS = 250;
+
+interface Read extends PartitionOffset {
+  readonly maxBytes: number;
+  readonly answer: Deferred<FetchAnswer | undefined>;
+  /** It has found nothing without waiting, so only a poll is left for it. */
+  hasTried: boolean;
+}
+
+/**
+ * Gathers the reads of one broker's partitions into fetches. One socket polls, waiting for records to arrive.
+ * A read that comes during a poll must not wait for its end, so it is tried at once on a second socket.
+ */
+export class Fetcher {
+  private waiting: Read[] = [];
+  private readonly busy = { poll: false, fetch: false };
+  private isScheduled = false;
+  private turn = 0;
+
+  constructor(
+    private readonly connections: Connections,
+    private readonly broker: Address,
+  ) {}
+
+  async read(from: PartitionOffset, maxBytes: number): Promise<ReadResult> {
+    const read: Read = { ...from, maxBytes, answer: deferred(), hasTried: false };
+    this.waiting.push(read);
+    this.schedule();
+    const answer = await read.answer.promise;
+    // A throttled broker leaves partitions out.
+    if (!answer) return { blocks: [], nextOffset: from.offset, stalled: false };
+    checkCode(answer.errorCode);
+    const stalled = from.offset >= answer.stableOffset && answer.stableOffset < answer.highWatermark;
+    try {
+      return { ...committedBlocks(answer.batches, answer.aborted, from.offset), stalled };
+    } catch (cause) {
+      const problem = `Topic "${from.topic}", partition ${from.partition} cannot be read. ${messageOf(cause)}.`;
+      throw new MillraceError('DATA_LOSS', problem, { cause });
+    }
+  }
+
+  /** After this turn's promises, so that all who got an answer have asked again. */
+  private schedule(): void {
+    if (this.isScheduled) return;
+    this.isScheduled = true;
+    queueMicrotask(() =>
+      process.nextTick(() => {
+        this.isScheduled = false;
+        if (!this.busy.poll)
+          void this.fetch(
+            'poll',
+            this.take(() => true),
+          );
+        if (!this.busy.fetch)
+          void this.fetch(
+            'fetch',
+            this.take(({ hasTried }) => !hasTried),
+          );
+      }),
+    );
+  }
+
+  /** A request can name a partition only once. */
+  private take(fits: (read: Read) => boolean): Map<string, Read> {
+    const taken = new Map<string, Read>();
+    this.waiting = this.waiting.filter((read) => {
+      if (!fits(read) || taken.has(partitionId(read))) return true;
+      taken.set(partitionId(read), read);
+      return false;
+    });
+    return taken;
+  }
+
+  /** Only a request's first batch may be over its size limit, so each partition has to come first now and then. */
+  private inTurn(reads: Read[]): Read[] {
+    const first = this.turn++ % reads.length;
+    reads.sort((a, b) => a.partition - b.partition || (a.topic < b.topic ? -1 : 1));
+    return [...reads.slice(first), ...reads.slice(0, first)];
+  }
+
+  private async fetch(lane: 'poll' | 'fetch', reads: Map<string, Read>): Promise<void> {
+    if (reads.size === 0) return;
+    this.busy[lane] = true;
+    try {
+      const request = fetchRequest(this.inTurn([...reads.values()]), lane === 'poll' ? MAX_WAIT_MS : 0);
+      const answers = new Map(
+        (await this.connections.send(this.broker, lane, request)).map((each) => [partitionId(each), each]),
+      );
+      for (const [id, read] of reads) {
+        const answer = answers.get(id);
+        if (lane === 'fetch' && answer?.errorCode === 0 && answer.batches.length === 0)
+          this.waiting.push({ ...read, hasTried: true });
+        else read.answer.resolve(answer);
+      }
+    } catch (error) {
+      for (const read of reads.values()) read.answer.reject(error);
+    }
+    this.busy[lane] = false;
+    this.schedule();
+  }
+}

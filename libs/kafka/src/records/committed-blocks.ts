@@ -1,0 +1,44 @@
+import { RecordCursor, type StoredBlock } from '@millrace/ports';
+import { type FetchedBatch, splitBatches } from './record-batch';
+
+const ABORT_MARKER = 0;
+
+export interface AbortedTransaction {
+  readonly producerId: number;
+  readonly firstOffset: number;
+}
+
+/** Takes markers and aborted records out of a fetch from `offset`. Brokers leave that to the reader. */
+export function committedBlocks(
+  bytes: Buffer,
+  aborted: readonly AbortedTransaction[],
+  offset: number,
+): { blocks: StoredBlock[]; nextOffset: number } {
+  // Brokers list transactions in the order they were aborted, not in the order they began.
+  const ahead = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset);
+  const aborting = new Set<number>();
+  const blocks: StoredBlock[] = [];
+  let nextOffset = offset;
+  for (const batch of splitBatches(bytes)) {
+    batch.checkCrc();
+    while (ahead.length > 0 && ahead.at(-1)!.firstOffset < batch.endOffset) aborting.add(ahead.pop()!.producerId);
+    if (batch.isControl) {
+      if (isAbortMarker(batch)) aborting.delete(batch.producerId);
+    } else if (
+      batch.count > 0 &&
+      batch.endOffset > offset &&
+      !(batch.isTransactional && aborting.has(batch.producerId))
+    ) {
+      blocks.push(batch);
+    }
+    // From the header, so that a batch which compaction has emptied still moves us on.
+    nextOffset = Math.max(nextOffset, batch.endOffset);
+  }
+  return { blocks, nextOffset };
+}
+
+/** A control record's key is a version and a type, of two bytes each. */
+function isAbortMarker(batch: FetchedBatch): boolean {
+  const record = new RecordCursor(batch);
+  return record.next() && record.key()?.readInt16BE(2) === ABORT_MARKER;
+}

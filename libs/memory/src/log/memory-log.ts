@@ -1,0 +1,119 @@
+import {
+  type Group,
+  type Log,
+  LogError,
+  type PartitionOffset,
+  type Producer,
+  type ReadResult,
+  type RecordBlock,
+  type TopicPartition,
+  type TopicSpec,
+} from '@millrace/ports';
+import type { MemoryBroker } from './memory-broker';
+
+const MAX_WAIT_MS = 500;
+
+/** One client of a `MemoryBroker`. */
+export class MemoryLog implements Log {
+  private readonly waiting = new Set<(error: Error) => void>();
+  private isClosed = false;
+
+  constructor(private readonly broker: MemoryBroker) {}
+
+  async connect(): Promise<void> {}
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    for (const reject of this.waiting) reject(closed());
+  }
+
+  listTopics(): Promise<string[]> {
+    return this.call(() => [...this.broker.topics.keys()]);
+  }
+
+  partitionCounts(topics: readonly string[]): Promise<Map<string, number>> {
+    return this.call(() => {
+      const known = [...this.broker.topics].filter(([topic]) => topics.includes(topic));
+      return new Map(known.map(([topic, { partitions }]) => [topic, partitions.length]));
+    });
+  }
+
+  createTopic(spec: TopicSpec): Promise<void> {
+    return this.call(() => this.broker.createTopic(spec));
+  }
+
+  topicConfig(topic: string): Promise<Record<string, string>> {
+    return this.call(() => ({ ...this.broker.topics.get(topic)?.config }));
+  }
+
+  offset(place: TopicPartition, which: 'start' | 'stable' | 'end'): Promise<number> {
+    return this.call(() => this.broker.partition(place)[which]);
+  }
+
+  async read(from: PartitionOffset, maxBytes: number): Promise<ReadResult> {
+    const partition = await this.call(() => this.broker.partition(from));
+    if (from.offset >= partition.stable && from.offset <= partition.end) {
+      let stopWaiting = (): void => {};
+      await this.call(
+        () =>
+          new Promise<void>((resolve) => {
+            const cancelTimer = this.broker.clock.setTimer(MAX_WAIT_MS, resolve);
+            const onChange = (): void => void (partition.stable > from.offset && resolve());
+            partition.listeners.add(onChange);
+            stopWaiting = () => (cancelTimer(), void partition.listeners.delete(onChange));
+          }),
+      ).finally(() => stopWaiting());
+    }
+    return this.call(() => partition.read(from.offset, maxBytes));
+  }
+
+  append(place: TopicPartition, block: RecordBlock): Promise<void> {
+    return this.call(() => void this.broker.append(place, block));
+  }
+
+  deleteRecordsBefore(position: PartitionOffset): Promise<void> {
+    return this.call(() => this.broker.partition(position).deleteBefore(position.offset));
+  }
+
+  async initProducer(transactionalId: string, timeoutMs: number): Promise<Producer> {
+    const { broker } = this;
+    const epoch = await this.call(() => broker.initProducer(transactionalId, timeoutMs));
+    return {
+      addPartitions: (places) => this.call(() => broker.addPartitions(epoch, places)),
+      produce: (place, block) => this.call(() => broker.produce(epoch, place, block)),
+      addGroup: (groupId) => this.call(() => broker.addGroup(epoch, groupId)),
+      commitOffsets: (groupId, member, offsets) =>
+        this.call(() => broker.commitOffsets(epoch, groupId, member, offsets)),
+      commit: () => this.call(() => broker.commit(epoch)),
+    };
+  }
+
+  openTransactions(prefix: string): Promise<string[]> {
+    return this.call(() => this.broker.openTransactions().filter((id) => id.startsWith(prefix)));
+  }
+
+  group(groupId: string): Group {
+    const group = this.broker.group(groupId);
+    return {
+      join: (request) => this.call(() => group.join(request)),
+      sync: (member, assignments) => this.call(() => group.sync(member, assignments)),
+      heartbeat: (member) => this.call(() => group.heartbeat(member)),
+      leave: (memberId) => this.call(() => group.remove(memberId)),
+      stableOffsets: (places) => this.call(() => this.broker.stableOffsets(groupId, places)),
+    };
+  }
+
+  /** Makes a request, which `close` fails if it is still waiting. */
+  private call<T>(request: () => T | Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.isClosed) throw closed();
+      const answer = request();
+      this.waiting.add(reject);
+      void Promise.resolve(answer)
+        .then(resolve, reject)
+        .then(() => this.waiting.delete(reject));
+    });
+  }
+}
+
+const closed = (): LogError => new LogError('unavailable', 'The connection is closed.');

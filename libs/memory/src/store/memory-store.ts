@@ -1,0 +1,103 @@
+import { getOrCreate } from '@millrace/base';
+import {
+  type Change,
+  ChangeKind,
+  type Positioned,
+  type StateLayout,
+  type StateStore,
+  type StoredEntry,
+  type StorePosition,
+  type SubtaskStore,
+  timerMember,
+  unpackChanges,
+} from '@millrace/ports';
+import { SortedStrings } from './sorted-strings';
+
+// Bytes are kept as latin1 strings, which are far smaller than Buffers and sort as the bytes do.
+const toText = (bytes: Buffer): string => bytes.toString('latin1');
+const toBytes = (text: string): Buffer => Buffer.from(text, 'latin1');
+
+class OperatorData {
+  readonly values = new Map<string, string>();
+  readonly entries = new Map<string, Map<string, string>>();
+  readonly timers = new SortedStrings();
+}
+
+class MemorySubtaskStore implements SubtaskStore {
+  private position: StorePosition | undefined;
+  private lastBarrier: Buffer | undefined;
+  private readonly operators = new Map<string, OperatorData>();
+
+  async barrier(): Promise<Positioned<Buffer | undefined>> {
+    return { position: this.position, result: this.lastBarrier };
+  }
+
+  async load(operator: string, layout: StateLayout, keys: readonly Buffer[]): Promise<Positioned<StoredEntry[][]>> {
+    const { values, entries } = this.dataOf(operator);
+    const entriesOf = (key: string): [string, string][] =>
+      layout === 'entries' ? [...(entries.get(key) ?? [])] : values.has(key) ? [['', values.get(key)!]] : [];
+    const result = keys.map((key) =>
+      entriesOf(toText(key)).map(([name, value]): StoredEntry => [toBytes(name), toBytes(value)]),
+    );
+    return { position: this.position, result };
+  }
+
+  async timers(operator: string, after: Buffer, limit: number): Promise<Positioned<Buffer[]>> {
+    return { position: this.position, result: this.dataOf(operator).timers.after(toText(after), limit).map(toBytes) };
+  }
+
+  async apply(from: StorePosition, to: StorePosition, changes: Buffer): Promise<StorePosition | undefined> {
+    if (this.position?.incarnation !== from.incarnation || this.position.offset !== from.offset) return this.position;
+    for (const change of unpackChanges(changes)) this.applyOne(change);
+    return (this.position = to);
+  }
+
+  async rebuild(expected: string | undefined, start: StorePosition): Promise<StorePosition | undefined> {
+    if (this.position?.incarnation !== expected) return this.position;
+    this.clear();
+    return (this.position = start);
+  }
+
+  clear(): void {
+    this.operators.clear();
+    this.position = this.lastBarrier = undefined;
+  }
+
+  private dataOf(operator: string): OperatorData {
+    return getOrCreate(this.operators, operator, () => new OperatorData());
+  }
+
+  private applyOne({ kind, operator, key, name, value }: Change): void {
+    if (kind === ChangeKind.Barrier) return void (this.lastBarrier = value && Buffer.from(value));
+    const { values, entries, timers } = this.dataOf(operator);
+    const id = toText(key);
+    if (kind === ChangeKind.Value) return put(values, id, value);
+    const named = getOrCreate(entries, id, () => new Map<string, string>());
+    put(named, toText(name), value);
+    if (named.size === 0) entries.delete(id);
+    if (kind === ChangeKind.Timer) timers[value ? 'add' : 'delete'](toText(timerMember(name, key)));
+  }
+}
+
+function put(map: Map<string, string>, key: string, value: Buffer | undefined): void {
+  if (value) map.set(key, toText(value));
+  else map.delete(key);
+}
+
+/** Stands in for Redis. It is empty in each new process, so a takeover replays the whole changelog. */
+export class MemoryStore implements StateStore {
+  private readonly subtasks = new Map<string, MemorySubtaskStore>();
+
+  async connect(): Promise<void> {}
+
+  async close(): Promise<void> {}
+
+  subtask(job: { name: string; id: string }, index: number): SubtaskStore {
+    return getOrCreate(this.subtasks, `${job.name}:${job.id}:${index}`, () => new MemorySubtaskStore());
+  }
+
+  /** As Redis's FLUSHALL. */
+  flush(): void {
+    for (const subtask of this.subtasks.values()) subtask.clear();
+  }
+}

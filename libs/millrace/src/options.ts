@@ -1,0 +1,154 @@
+import {
+  checkOptionNames,
+  type Duration,
+  InvalidOptionError,
+  type Logger,
+  show,
+  type Size,
+  stderrLogger,
+  toBytes,
+  toCount,
+  toMillis,
+  typeOf,
+} from '@millrace/base';
+import { InMemoryKafka } from '@millrace/memory';
+import { checkRedisConfig, type RedisConfig } from '@millrace/redis';
+import { MAX_PARALLELISM } from '@millrace/runtime';
+import type { KafkaConfig } from 'kafkajs';
+
+/** The options that one job of an application can have for itself. An option that is left out comes from its variable. */
+export interface JobOptions {
+  /**
+   * The number of subtasks, and so the most replicas that get work. It is fixed at the job's first start.
+   * `MILLRACE_PARALLELISM`. Default: the partitions of the widest source topic, or 1 locally.
+   */
+  parallelism?: number;
+  /** How often results are committed. `MILLRACE_CHECKPOINT_INTERVAL`. Default: `'100ms'`. */
+  checkpointInterval?: Duration;
+  /** How long a dead replica keeps its subtasks. `MILLRACE_SESSION_TIMEOUT`. Default: `'10s'`. */
+  sessionTimeout?: Duration;
+  /** The memory for keyed state, for each job on each replica. `MILLRACE_STATE_CACHE_SIZE`. Default: `'256mb'`. */
+  stateCacheSize?: Size;
+}
+
+export interface EnvironmentOptions extends JobOptions {
+  /** A kafkajs configuration, TLS and SASL included, or an `InMemoryKafka`. `KAFKA_BROKERS`. */
+  kafka?: KafkaConfig | InMemoryKafka;
+  /** Where keyed state lives. `REDIS_URL`. Default: in memory, rebuilt from the changelog at each takeover. */
+  redis?: RedisConfig;
+  /** Default: stderr. */
+  logger?: Logger;
+  /** Whether SIGTERM and SIGINT stop a running job. Default: `true`. */
+  handleSignals?: boolean;
+}
+
+export interface LocalEnvironmentOptions extends Omit<EnvironmentOptions, 'kafka' | 'redis'> {
+  /** For jobs with Kafka connectors. */
+  kafka?: InMemoryKafka;
+}
+
+export interface Config {
+  readonly isLocal: boolean;
+  readonly kafka: KafkaConfig | InMemoryKafka | undefined;
+  readonly redis: RedisConfig | undefined;
+  readonly logger: Logger;
+  readonly handleSignals: boolean;
+  readonly sessionTimeoutMs: number;
+  readonly stateCacheBytes: number;
+  parallelism: number | undefined;
+  checkpointIntervalMs: number;
+}
+
+const NAMES = [
+  'kafka',
+  'redis',
+  'parallelism',
+  'checkpointInterval',
+  'sessionTimeout',
+  'stateCacheSize',
+  'logger',
+  'handleSignals',
+];
+
+export const toParallelism = (value: number | string, what: string): number => toCount(value, what, MAX_PARALLELISM);
+/** Twice this has to fit into Kafka's default limit on a transaction, which is 15 minutes. */
+export const toCheckpointInterval = (value: Duration, what: string): number => toMillis(value, what, 1, 5 * 60_000);
+
+/** An empty variable counts as not set, as templates often leave them so. */
+export const variable = (name: string): string | undefined => process.env[name]?.trim() || undefined;
+
+export function resolveOptions(options: EnvironmentOptions, isLocal: boolean): Config {
+  checkOptionNames(options, NAMES, 'Millrace');
+  const setting = <Name extends keyof EnvironmentOptions, T>(
+    name: Name,
+    variableName: string,
+    parse: (value: NonNullable<EnvironmentOptions[Name]> | string, what: string) => T,
+  ): T | undefined => {
+    const [option, text] = [options[name], variable(variableName)];
+    if (option !== undefined) return parse(option as NonNullable<EnvironmentOptions[Name]>, `The option ${name}`);
+    return text === undefined ? undefined : parse(text, variableName);
+  };
+  const { logger = stderrLogger, handleSignals = true } = options;
+  if (![logger?.log, logger?.warn, logger?.error].every((method) => typeof method === 'function')) {
+    throw new InvalidOptionError('The option logger must have the methods log, warn and error, as console has.');
+  }
+  if (typeof handleSignals !== 'boolean')
+    throw new InvalidOptionError(`The option handleSignals is ${show(handleSignals)}. Give true or false.`);
+
+  const kafka = isLocal ? options.kafka : setting('kafka', 'KAFKA_BROKERS', toKafka);
+  if (isLocal && (options.redis !== undefined || (kafka !== undefined && !(kafka instanceof InMemoryKafka)))) {
+    throw new InvalidOptionError(
+      'A local environment uses no servers, so it takes no redis, and only an InMemoryKafka as kafka. ' +
+        'To run on servers, use createClusterEnvironment, or set the kafka option or KAFKA_BROKERS.',
+    );
+  }
+  if (!isLocal && kafka === undefined) {
+    throw new InvalidOptionError(
+      'A cluster needs Kafka. Pass kafka: { brokers: ["host:9092"] }, or set KAFKA_BROKERS.',
+    );
+  }
+  // A variable meant for the deployment must not send a test's state to its Redis.
+  const needsNoRedis = isLocal || (kafka instanceof InMemoryKafka && options.redis === undefined);
+  return {
+    isLocal,
+    kafka,
+    redis: needsNoRedis ? undefined : setting('redis', 'REDIS_URL', checkRedisConfig),
+    logger,
+    handleSignals,
+    parallelism: setting('parallelism', 'MILLRACE_PARALLELISM', toParallelism) ?? (isLocal ? 1 : undefined),
+    checkpointIntervalMs: setting('checkpointInterval', 'MILLRACE_CHECKPOINT_INTERVAL', toCheckpointInterval) ?? 100,
+    sessionTimeoutMs:
+      setting('sessionTimeout', 'MILLRACE_SESSION_TIMEOUT', (value, what) => toMillis(value, what, 100, 3_600_000)) ??
+      10_000,
+    stateCacheBytes: setting('stateCacheSize', 'MILLRACE_STATE_CACHE_SIZE', toBytes) ?? 256 * 2 ** 20,
+  };
+}
+
+function toKafka(value: KafkaConfig | InMemoryKafka | string, what: string): KafkaConfig | InMemoryKafka {
+  if (value instanceof InMemoryKafka) return value;
+  const config =
+    typeof value === 'string'
+      ? {
+          brokers: value
+            .split(',')
+            .map((broker) => broker.trim())
+            .filter(Boolean),
+        }
+      : value;
+  const brokers: unknown = config?.brokers;
+  if (typeof brokers === 'function') return config;
+  if (!Array.isArray(brokers) || brokers.length === 0) {
+    throw new InvalidOptionError(
+      `${what} has no list of brokers (found ${typeOf(brokers)}). Give { brokers: ["host:9092"] }.`,
+    );
+  }
+  for (const broker of brokers) {
+    const port = Number(/^[^\s:/@]+:(\d+)$/.exec(String(broker))?.[1]);
+    if (!(port >= 1 && port <= 65_535)) {
+      throw new InvalidOptionError(
+        `${what} has the broker ${show(String(broker).replace(/.*@/, '...@'))}. Give host:port, such as "localhost:9092".`,
+      );
+    }
+  }
+  return config;
+}

@@ -1,0 +1,64 @@
+import { Inject, Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { StreamExecutionEnvironment } from 'millrace';
+import { type FoundJob, JobExplorer } from './job.explorer';
+import { JobRegistry } from './job.registry';
+import { MILLRACE_OPTIONS, type MillraceModuleOptions } from './millrace.options';
+
+/** Starts the jobs with the application, and hands their work over when it shuts down. */
+@Injectable()
+export class JobRunnerService implements OnApplicationBootstrap, OnModuleDestroy {
+  private starting: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    @Inject(MILLRACE_OPTIONS) private readonly options: MillraceModuleOptions,
+    @Inject(JobExplorer) private readonly explorer: JobExplorer,
+    @Inject(JobRegistry) private readonly registry: JobRegistry,
+    @Inject(ModulesContainer) modules: ModulesContainer,
+  ) {
+    // Nest starts modules by falling distance from the root, and destroys them in the opposite order. Ours goes last,
+    // or a job would commit what it computed with providers that were not ready yet, or were closed already.
+    for (const module of modules.values()) if (module.providers.has(JobRunnerService)) module.distance = -1;
+  }
+
+  async onApplicationBootstrap(): Promise<void> {
+    await (this.starting = this.startAll());
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await Promise.allSettled([this.starting]);
+    await this.stopAll();
+  }
+
+  private async startAll(): Promise<void> {
+    const jobs = this.explorer.findJobs();
+    if (jobs.length === 0)
+      new Logger('Millrace').warn("No job was found. List each @StreamJob class among a module's providers.");
+    // Every job is described before any connects, so that a mistake in one starts none.
+    const environments = await Promise.all(jobs.map((job) => this.describe(job)));
+    try {
+      for (const [index, env] of environments.entries())
+        this.registry.add(await env.executeAsync(jobs[index].options.name));
+    } catch (error) {
+      await this.stopAll();
+      throw error;
+    }
+  }
+
+  private async describe({ definition, options }: FoundJob): Promise<StreamExecutionEnvironment> {
+    const overrides = Object.entries(options).filter(([name, value]) => name !== 'name' && value !== undefined);
+    const env = StreamExecutionEnvironment.getExecutionEnvironment({
+      ...this.options,
+      ...Object.fromEntries(overrides),
+      logger: this.options.logger ?? new Logger('Millrace'),
+      handleSignals: false,
+    });
+    await definition.define(env);
+    return env;
+  }
+
+  /** A job that fails to stop cleanly has logged why, and must not keep the rest of the shutdown from running. */
+  private async stopAll(): Promise<void> {
+    await Promise.allSettled(this.registry.getAll().map((client) => client.stop()));
+  }
+}

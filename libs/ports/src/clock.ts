@@ -1,0 +1,39 @@
+/** The runtime's only source of time and of turns on the event loop. */
+export interface Clock {
+  /** Epoch milliseconds. May jump. */
+  nowMs(): number;
+  /** Milliseconds since some fixed moment. Never goes back. */
+  elapsedMs(): number;
+  /** Calls back once, no sooner than `delayMs` from now. Returns a function that cancels it. */
+  setTimer(delayMs: number, callback: () => void): () => void;
+  /** Resolves after other waiting work, such as I/O, has had a turn. */
+  yield(): Promise<void>;
+}
+
+/** Rejects with the signal's reason as soon as it is aborted. */
+export function sleep(clock: Clock, delayMs: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const abort = (): void => {
+      cancel();
+      reject(signal.reason);
+    };
+    const cancel = clock.setTimer(delayMs, () => {
+      signal.removeEventListener('abort', abort);
+      resolve();
+    });
+    signal.addEventListener('abort', abort, { once: true });
+  });
+}
+
+/** Waits until `work` has settled either way, but no longer than `limitMs`. Says whether it has. */
+export function settledWithin(clock: Clock, limitMs: number, work: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve) => {
+    const cancel = clock.setTimer(limitMs, () => resolve(false));
+    const settled = (): void => {
+      cancel();
+      resolve(true);
+    };
+    work.then(settled, settled);
+  });
+}

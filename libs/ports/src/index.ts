@@ -1,0 +1,30 @@
+export { type Clock, settledWithin, sleep } from './clock';
+export {
+  type Group,
+  type JoinRequest,
+  type JoinResult,
+  type Log,
+  type Member,
+  type MemberAssignment,
+  partitionId,
+  type PartitionOffset,
+  type Producer,
+  type ReadResult,
+  type TopicPartition,
+  type TopicSpec,
+} from './log/log';
+export { isLogError, LogError, type LogErrorKind } from './log/log-error';
+export { missingTopic } from './log/missing-topic';
+export { type RecordBlock, type RecordHeader, storedAt, type StoredBlock } from './log/record-block';
+export { RecordCursor } from './log/record-cursor';
+export { rawBytes, RecordWriter, type ValueWriter } from './log/record-writer';
+export { type Change, ChangeKind, keyOfTimerMember, packChange, timerMember, unpackChanges } from './store/changes';
+export {
+  type Positioned,
+  type StateLayout,
+  type StateStore,
+  type StoredEntry,
+  type StorePosition,
+  StoreUnavailableError,
+  type SubtaskStore,
+} from './store/state-store';

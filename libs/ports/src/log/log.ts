@@ -1,0 +1,109 @@
+import type { RecordBlock, StoredBlock } from './record-block';
+
+export interface TopicPartition {
+  readonly topic: string;
+  readonly partition: number;
+}
+
+export interface PartitionOffset extends TopicPartition {
+  readonly offset: number;
+}
+
+export const partitionId = ({ topic, partition }: TopicPartition): string => `${topic}:${partition}`;
+
+export interface TopicSpec {
+  readonly topic: string;
+  readonly partitions: number;
+  readonly config: Readonly<Record<string, string>>;
+}
+
+export interface ReadResult {
+  /** Committed records only. The first block may begin before the offset that was asked for. */
+  readonly blocks: readonly StoredBlock[];
+  /** Where to read next: past these blocks, and past any markers and aborted records. */
+  readonly nextOffset: number;
+  /** Whether an open transaction keeps this reader from going further. */
+  readonly stalled: boolean;
+}
+
+/**
+ * Kafka, as the runtime sees it. An implementation finds leaders and coordinators and retries what is safe to retry.
+ * What the runtime can act on is a `LogError`. What only a person can mend is a `MillraceError`.
+ */
+export interface Log {
+  /** Fails soon, and with the remedy, if the log cannot be used. */
+  connect(): Promise<void>;
+  /** Fails whatever is still waiting. */
+  close(): Promise<void>;
+
+  listTopics(): Promise<string[]>;
+  /** Topics that do not exist are left out. */
+  partitionCounts(topics: readonly string[]): Promise<Map<string, number>>;
+  /** Does nothing if the topic exists. */
+  createTopic(spec: TopicSpec): Promise<void>;
+  /** Empty if we may not see it. */
+  topicConfig(topic: string): Promise<Record<string, string>>;
+
+  /** `stable` is where the first open transaction begins, and `end` is the high watermark. */
+  offset(partition: TopicPartition, which: 'start' | 'stable' | 'end'): Promise<number>;
+  /** Waits a short while for records, and may then return none. One batch is returned even if it is over `maxBytes`. */
+  read(from: PartitionOffset, maxBytes: number): Promise<ReadResult>;
+  /** Outside any transaction. A retry may store the block twice. */
+  append(partition: TopicPartition, block: RecordBlock): Promise<void>;
+  deleteRecordsBefore(position: PartitionOffset): Promise<void>;
+
+  /** Settles the id's open transaction, and fences every earlier producer with that id. */
+  initProducer(transactionalId: string, timeoutMs: number): Promise<Producer>;
+  /** The ids with that prefix that have an open transaction. */
+  openTransactions(prefix: string): Promise<string[]>;
+
+  group(groupId: string): Group;
+}
+
+/** One epoch of a transactional id. A transaction begins with the first thing that is added to it. */
+export interface Producer {
+  addPartitions(partitions: readonly TopicPartition[]): Promise<void>;
+  /** Returns the first record's offset. One call at a time for each partition. */
+  produce(partition: TopicPartition, block: RecordBlock): Promise<number>;
+  addGroup(groupId: string): Promise<void>;
+  /** Fails unless `member` is in the group's current generation. */
+  commitOffsets(groupId: string, member: Member, offsets: readonly PartitionOffset[]): Promise<void>;
+  /** Sent again only after an explicit refusal. After `unavailable`, the outcome is unknown. */
+  commit(): Promise<void>;
+}
+
+export interface Member {
+  readonly memberId: string;
+  readonly generation: number;
+}
+
+export interface JoinRequest {
+  /** Empty for a new member. */
+  readonly memberId: string;
+  readonly sessionTimeoutMs: number;
+  readonly topics: readonly string[];
+  readonly userData: Buffer;
+}
+
+export interface JoinResult extends Member {
+  /** Everyone's `userData` for the leader, and `undefined` for the others. */
+  readonly members?: readonly { readonly memberId: string; readonly userData: Buffer }[];
+}
+
+export interface MemberAssignment {
+  readonly memberId: string;
+  /** What Kafka's tools show. The runtime reads only `userData`. */
+  readonly partitions: readonly TopicPartition[];
+  readonly userData: Buffer;
+}
+
+/** Kafka's classic group protocol. */
+export interface Group {
+  join(request: JoinRequest): Promise<JoinResult>;
+  /** The leader passes everyone's assignment. Returns this member's `userData`. */
+  sync(member: Member, assignments: readonly MemberAssignment[]): Promise<Buffer>;
+  heartbeat(member: Member): Promise<void>;
+  leave(memberId: string): Promise<void>;
+  /** -1 where none is committed. Fails with `unstable-offsets` while a transaction holds one of them. */
+  stableOffsets(partitions: readonly TopicPartition[]): Promise<number[]>;
+}

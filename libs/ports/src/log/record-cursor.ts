@@ -1,0 +1,77 @@
+import { ByteReader } from '@millrace/base';
+import type { StoredBlock } from './record-block';
+
+/** Steps through a block. After `next`, its fields describe one record as ranges of `buffer`. */
+export class RecordCursor {
+  readonly buffer: Buffer;
+  offset = -1;
+  timestampMs = NaN;
+  recordStart = 0;
+  recordEnd = 0;
+  /** -1 if the record has no key. */
+  keyStart = -1;
+  keyEnd = -1;
+  /** -1 if the record is a tombstone. */
+  valueStart = -1;
+  valueEnd = -1;
+
+  private readonly reader: ByteReader;
+  private left: number;
+  private headersStart = 0;
+
+  /** Records before `fromOffset` are passed over. */
+  constructor(
+    private readonly block: StoredBlock,
+    private readonly fromOffset = 0,
+  ) {
+    this.buffer = block.open();
+    this.reader = new ByteReader(this.buffer);
+    this.left = block.count;
+  }
+
+  next(): boolean {
+    const { reader, block } = this;
+    while (this.left > 0) {
+      this.left--;
+      this.recordStart = reader.position;
+      const length = reader.zigzag();
+      this.recordEnd = reader.position + length;
+      reader.position++; // attributes, which are unused
+      const timestampDeltaMs = reader.zigzag();
+      this.timestampMs = block.appendTimeMs ?? block.baseTimestampMs + timestampDeltaMs;
+      this.offset = block.baseOffset + reader.zigzag();
+      const keyLength = reader.zigzag();
+      this.keyStart = keyLength < 0 ? -1 : reader.skip(keyLength);
+      this.keyEnd = reader.position;
+      const valueLength = reader.zigzag();
+      this.valueStart = valueLength < 0 ? -1 : reader.skip(valueLength);
+      this.valueEnd = this.headersStart = reader.position;
+      reader.skip(this.recordEnd - reader.position);
+      if (this.offset >= this.fromOffset) return true;
+    }
+    return false;
+  }
+
+  key(): Buffer | undefined {
+    return this.keyStart < 0 ? undefined : this.buffer.subarray(this.keyStart, this.keyEnd);
+  }
+
+  value(): Buffer | undefined {
+    return this.valueStart < 0 ? undefined : this.buffer.subarray(this.valueStart, this.valueEnd);
+  }
+
+  /** Copies, in the record's order. */
+  headers(): [name: string, value: Buffer | undefined][] {
+    const { reader } = this;
+    const resumeAt = reader.position;
+    reader.position = this.headersStart;
+    const headers: [string, Buffer | undefined][] = [];
+    for (let left = reader.zigzag(); left > 0; left--) {
+      const name = reader.utf8(reader.zigzag());
+      const length = reader.zigzag();
+      headers.push([name, length < 0 ? undefined : Buffer.from(reader.bytes(length))]);
+    }
+    reader.position = resumeAt;
+    return headers;
+  }
+}

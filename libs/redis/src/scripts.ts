@@ -1,0 +1,97 @@
+// Each script is one atomic step on one subtask, and answers with the position first. docs/formats.md lists the keys.
+// KEYS[1] is the subtask's meta hash. Its other keys share that prefix, and with it the Cluster hash tag.
+
+export const FORMAT_VERSION = '1';
+
+const PRELUDE = `
+local meta = KEYS[1]
+local position = redis.call('HMGET', meta, 'version', 'incarnation', 'offset', 'caughtUpAt')
+if position[1] and position[1] ~= '${FORMAT_VERSION}' then return { position } end
+local prefix = string.sub(meta, 1, -5) .. (position[2] or '') .. ':'
+local function valuesKey(operator) return prefix .. 'values:' .. operator end
+local function timersKey(operator) return prefix .. 'timers:' .. operator end
+local function entriesKey(operator, key) return prefix .. 'key:' .. #operator .. ':' .. operator .. ':' .. key end
+local function moveTo(incarnation, offset, caughtUpAt)
+  redis.call('HSET', meta, 'version', '${FORMAT_VERSION}', 'incarnation', incarnation, 'offset', offset, 'caughtUpAt', caughtUpAt)
+  return { { '${FORMAT_VERSION}', incarnation, offset, caughtUpAt } }
+end
+`;
+
+const barrier = `return { position, redis.call('HGET', meta, 'barrier') }`;
+
+/** ARGV: operator, layout, then the keys. Lua can pass only some thousands of arguments at once. */
+const load = `
+local found = {}
+if ARGV[2] == 'value' then
+  for first = 3, #ARGV, 1000 do
+    local values = redis.call('HMGET', valuesKey(ARGV[1]), unpack(ARGV, first, math.min(first + 999, #ARGV)))
+    for _, value in ipairs(values) do found[#found + 1] = value and { '', value } or {} end
+  end
+else
+  for index = 3, #ARGV do found[index - 2] = redis.call('HGETALL', entriesKey(ARGV[1], ARGV[index])) end
+end
+return { position, found }`;
+
+/** ARGV: operator, member, limit. */
+const timers = `return { position, redis.call('ZRANGEBYLEX', timersKey(ARGV[1]), '(' .. ARGV[2], '+', 'LIMIT', 0, ARGV[3]) }`;
+
+/** ARGV: incarnation, the offset to be at, the offset to go to, caughtUpAt, packed changes. */
+const apply = `
+if position[2] ~= ARGV[1] or position[3] ~= ARGV[2] then return { position } end
+
+-- Runs of puts into one operator's values become one command.
+local run, runLength, runOperator = {}, 0, nil
+local function endRun()
+  if runLength > 0 then redis.call('HSET', valuesKey(runOperator), unpack(run, 1, runLength)) end
+  runLength = 0
+end
+
+local changes, at = ARGV[5], 1
+while at <= #changes do
+  local kind, operator, key, name, length, valueAt = struct.unpack('>BBc0Hc0Hc0I4', changes, at)
+  local value = length > 0 and string.sub(changes, valueAt, valueAt + length - 2)
+  at = length > 0 and valueAt + length - 1 or valueAt
+  if kind == 0x11 then
+    if not value or operator ~= runOperator or runLength >= 2000 then endRun() end
+    if value then
+      run[runLength + 1], run[runLength + 2], runLength, runOperator = key, value, runLength + 2, operator
+    else
+      redis.call('HDEL', valuesKey(operator), key)
+    end
+  elseif kind == 0x10 then
+    redis.call('HSET', meta, 'barrier', value)
+  else
+    if value then redis.call('HSET', entriesKey(operator, key), name, value)
+    else redis.call('HDEL', entriesKey(operator, key), name) end
+    if kind == 0x13 then
+      local member = name .. key .. struct.pack('>H', #key)
+      if value then redis.call('ZADD', timersKey(operator), 0, member)
+      else redis.call('ZREM', timersKey(operator), member) end
+    end
+  end
+end
+endRun()
+return moveTo(ARGV[1], ARGV[3], ARGV[4])`;
+
+/** ARGV: the incarnation to be in, or nothing, then the new position. */
+const rebuild = `
+if (position[2] or '') ~= ARGV[1] then return { position } end
+redis.call('HDEL', meta, 'barrier')
+return moveTo(ARGV[2], ARGV[3], ARGV[4])`;
+
+/** ARGV: an old incarnation, then keys of it. A restored snapshot may have made it the current one again. */
+const discard = `
+if position[2] ~= ARGV[1] then redis.call('UNLINK', unpack(ARGV, 2)) end
+return { position }`;
+
+/** ARGV: a cursor and a pattern. As a script, so that on a Cluster it runs on the subtask's node. */
+const scan = `return { position, redis.call('SCAN', ARGV[1], 'MATCH', ARGV[2], 'COUNT', 1000) }`;
+
+const withPrelude = <Name extends string>(bodies: Record<Name, string>): Record<Name, string> =>
+  Object.fromEntries(Object.entries<string>(bodies).map(([name, body]) => [name, PRELUDE + body])) as Record<
+    Name,
+    string
+  >;
+
+export const SCRIPTS = withPrelude({ barrier, load, timers, apply, rebuild, discard, scan });
+export type ScriptName = keyof typeof SCRIPTS;

@@ -1,0 +1,57 @@
+import type { ChangeWriter } from '@millrace/core';
+import { ChangeKind, rawBytes } from '@millrace/ports';
+import { decodeVersioned, emptyRecord, encodeVersioned } from '../versioned-json';
+
+/** By `partitionId`. `offset` is the next to process. */
+export type SourcePositions = Record<string, { offset: number; watermarkMs: number }>;
+
+export interface InboxSnapshot {
+  /** How many frames have come from each subtask. */
+  readonly received: number[];
+  /** How many of them wait in the changelog, and how many elements of the first have been processed. */
+  readonly heldFrames: number;
+  readonly heldProcessed: number;
+}
+
+export interface KeyedSnapshot extends InboxSnapshot {
+  readonly keyCount: number;
+  /** Of its input. Timers are still firing if this is ahead of its output's. */
+  readonly watermarkMs: number;
+  readonly channelWatermarksMs: number[];
+}
+
+/** A subtask's checkpoint, and the truth about its positions. Its records are keyed by uid. */
+export interface Barrier {
+  readonly jobId: string;
+  readonly checkpoint: number;
+  finished: boolean;
+  shuffleOffset: number;
+  readonly sources: Record<string, SourcePositions | undefined>;
+  readonly keyed: Record<string, KeyedSnapshot | undefined>;
+  /** For each keyed operator, how many frames we have sent to each of its subtasks, and the last watermark in them. */
+  readonly sent: Record<string, { frames: number[]; watermarkMs: number } | undefined>;
+  /** The output watermark of each operator that sets one. */
+  readonly watermarksMs: Record<string, number | undefined>;
+}
+
+export function newBarrier(jobId: string, checkpoint: number): Barrier {
+  return {
+    jobId,
+    checkpoint,
+    finished: false,
+    shuffleOffset: 0,
+    sources: emptyRecord(),
+    keyed: emptyRecord(),
+    sent: emptyRecord(),
+    watermarksMs: emptyRecord(),
+  };
+}
+
+export function writeBarrier(barrier: Barrier, changes: ChangeWriter): void {
+  changes.begin(ChangeKind.Barrier, Buffer.alloc(0));
+  changes.beginName();
+  changes.put(encodeVersioned(barrier), rawBytes);
+}
+
+export const decodeBarrier = (bytes: Buffer, subtask: number): Barrier =>
+  decodeVersioned(bytes, `The barrier of subtask ${subtask}`);

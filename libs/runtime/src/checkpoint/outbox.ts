@@ -1,0 +1,136 @@
+import { getOrCreate } from '@millrace/base';
+import type { PartitionOutput, TopicOutput } from '@millrace/core';
+import { partitionId, type Producer, type RecordBlock, RecordWriter, type TopicPartition } from '@millrace/ports';
+import type { Job } from '../job';
+import { SinkTopic } from './sink-topic';
+import { Transaction } from './transaction';
+
+const BLOCK_BYTES = 512 * 1024;
+/** In part-filled blocks, which are sent as they are past this. */
+const MAX_OPEN_BYTES = 8 * 2 ** 20;
+/** Sent or waiting, and not yet acknowledged. Past this, processing pauses. */
+const MAX_UNACKNOWLEDGED_BYTES = 24 * 2 ** 20;
+
+export interface OutboxHost {
+  wake(): void;
+  fail(error: unknown): void;
+}
+
+/** All that a replica emits: sink records, shuffle frames and changes, gathered into blocks for the open transaction. */
+export class Outbox {
+  /** The wall clock as of this slice. */
+  nowMs: number;
+  /** The next checkpoint should not wait for its interval. */
+  isUrgent = false;
+  private transaction: Transaction;
+  private readonly partitions = new Map<string, PartitionBuffer>();
+  private readonly topics = new Map<string, SinkTopic>();
+  private unacknowledgedBytes = 0;
+  private lookups = 0;
+
+  constructor(
+    private readonly job: Job,
+    private readonly producer: Producer,
+    private readonly host: OutboxHost,
+  ) {
+    this.nowMs = job.clock.nowMs();
+    this.transaction = this.newTransaction();
+    this.transaction.open();
+  }
+
+  get isFull(): boolean {
+    return this.unacknowledgedBytes > MAX_UNACKNOWLEDGED_BYTES || !this.canCut;
+  }
+
+  /** Not while there are records for a topic whose partitions we have yet to learn. */
+  get canCut(): boolean {
+    return this.lookups === 0;
+  }
+
+  partition(topic: string, partition: number): PartitionOutput {
+    const place = { topic, partition };
+    return getOrCreate(
+      this.partitions,
+      partitionId(place),
+      () => new PartitionBuffer((block) => this.send(place, block)),
+    );
+  }
+
+  topic(name: string): TopicOutput {
+    return getOrCreate(this.topics, name, () => {
+      const topic = new SinkTopic(name, this.job, (partition) => this.partition(name, partition));
+      this.lookups++;
+      topic.lookUp().then(() => {
+        this.lookups--;
+        this.host.wake();
+      }, this.host.fail);
+      return topic;
+    });
+  }
+
+  /** Learns of partitions that have been added to the sinks' topics. */
+  async refreshTopics(): Promise<void> {
+    const counts = this.topics.size > 0 ? await this.job.log.partitionCounts([...this.topics.keys()]) : [];
+    for (const [name, count] of counts) this.topics.get(name)?.growTo(count);
+  }
+
+  afterCommit(deliver: (value: unknown) => void, value: unknown): void {
+    this.transaction.deliveries.push([deliver, value]);
+  }
+
+  beginSlice(): void {
+    this.nowMs = this.job.clock.nowMs();
+    let openBytes = 0;
+    for (const buffer of this.partitions.values()) openBytes += buffer.sizeBytes;
+    if (openBytes > MAX_OPEN_BYTES) this.sealAll();
+  }
+
+  /** Ends the open transaction's records. What is emitted from now on waits in `next` until that is opened. */
+  cut(): { ended: Transaction; next: Transaction } {
+    this.sealAll();
+    for (const topic of this.topics.values()) topic.moveKeylessRecords();
+    this.isUrgent = false;
+    const ended = this.transaction;
+    this.transaction = this.newTransaction();
+    return { ended, next: this.transaction };
+  }
+
+  private sealAll(): void {
+    for (const buffer of this.partitions.values()) buffer.seal();
+  }
+
+  private send(place: TopicPartition, block: RecordBlock): void {
+    this.topics.get(place.topic)?.checkAge(block);
+    this.unacknowledgedBytes += block.bytes.length;
+    this.transaction.add(place, block);
+  }
+
+  private newTransaction(): Transaction {
+    return new Transaction(this.producer, this.job.topics.changelog, {
+      failed: this.host.fail,
+      sent: (bytes) => {
+        this.unacknowledgedBytes -= bytes;
+        this.host.wake();
+      },
+    });
+  }
+}
+
+class PartitionBuffer implements PartitionOutput {
+  private readonly records = new RecordWriter();
+
+  constructor(private readonly send: (block: RecordBlock) => void) {}
+
+  get sizeBytes(): number {
+    return this.records.sizeBytes;
+  }
+
+  writer(): RecordWriter {
+    if (this.records.sizeBytes >= BLOCK_BYTES) this.seal();
+    return this.records;
+  }
+
+  seal(): void {
+    if (this.records.count > 0) this.send(this.records.take());
+  }
+}

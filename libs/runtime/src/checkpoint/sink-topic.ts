@@ -1,0 +1,69 @@
+import { partitionForKey } from '@millrace/base';
+import type { PartitionOutput, TopicOutput } from '@millrace/core';
+import { missingTopic, type RecordBlock, RecordCursor, RecordWriter, storedAt } from '@millrace/ports';
+import type { Job } from '../job';
+
+const BATCH_HEADER_BYTES = 61;
+
+/** Spreads a sink's records over a topic's partitions. Those that come before we know how many there are wait here. */
+export class SinkTopic implements TopicOutput {
+  maxRecordBytes = Infinity;
+  private readonly partitions: PartitionOutput[] = [];
+  private readonly waiting = new RecordWriter();
+  private readonly waitingRoom: PartitionOutput = { writer: () => this.waiting };
+  /** Records with no key stay with one partition for a checkpoint, as Java's producer keeps them for a batch. */
+  private keylessTurn = 0;
+  /** Infinite if old timestamps do no harm, or once we have warned of them. */
+  private retentionMs = Infinity;
+
+  constructor(
+    private readonly name: string,
+    private readonly job: Job,
+    private readonly openPartition: (partition: number) => PartitionOutput,
+  ) {}
+
+  partitionFor(key: Uint8Array, length: number): PartitionOutput {
+    const { partitions } = this;
+    if (partitions.length === 0) return this.waitingRoom;
+    return partitions[
+      length < 0 ? this.keylessTurn % partitions.length : partitionForKey(key, length, partitions.length)
+    ];
+  }
+
+  async lookUp(): Promise<void> {
+    const { name, job } = this;
+    const count = (await job.log.partitionCounts([name])).get(name);
+    if (count === undefined) throw missingTopic(name);
+    const config = await job.log.topicConfig(name);
+    this.maxRecordBytes = Number(config['max.message.bytes'] ?? Infinity) - BATCH_HEADER_BYTES;
+    const expires =
+      config['cleanup.policy']?.includes('delete') && config['message.timestamp.type'] !== 'LogAppendTime';
+    if (expires && Number(config['retention.ms']) >= 0) this.retentionMs = Number(config['retention.ms']);
+    this.growTo(count);
+  }
+
+  growTo(count: number): void {
+    while (this.partitions.length < count) this.partitions.push(this.openPartition(this.partitions.length));
+    const cursor = new RecordCursor(storedAt(0, this.waiting.take()));
+    while (cursor.next()) {
+      const key = cursor.key();
+      this.partitionFor(key ?? cursor.buffer, key?.length ?? -1)
+        .writer()
+        .appendCopy(cursor);
+    }
+  }
+
+  moveKeylessRecords(): void {
+    this.keylessTurn++;
+  }
+
+  /** Kafka counts retention from a record's timestamp, so results for old events can vanish within minutes. */
+  checkAge(block: RecordBlock): void {
+    if (this.job.clock.nowMs() - block.maxTimestampMs <= this.retentionMs) return;
+    this.job.logger.warn(
+      `Records written to topic "${this.name}" carry event times older than its retention.ms of ${this.retentionMs}, ` +
+        'so Kafka may delete them within minutes. Raise retention.ms, or give kafkaSink a timestamp such as () => Date.now().',
+    );
+    this.retentionMs = Infinity;
+  }
+}

@@ -1,0 +1,164 @@
+import { ignore, Wakeup } from '@millrace/base';
+import {
+  type Group,
+  isLogError,
+  LogError,
+  type Member,
+  settledWithin,
+  sleep,
+  type TopicPartition,
+} from '@millrace/ports';
+import type { Job } from '../job';
+import type { PartitionCounts } from '../manifest/source-topics';
+import { encodeVersioned } from '../versioned-json';
+import { type Assignment, decodeAssignment, leadRebalance, type Subscription } from './protocol';
+
+/** Heartbeats are also how we hear of a rebalance, so they are frequent. */
+const MAX_HEARTBEAT_MS = 500;
+const RETRY_MS = 200;
+const UNSTABLE_RETRY_MS = 20;
+
+export interface Generation extends Member {
+  readonly assignment: Assignment;
+}
+
+/**
+ * This replica's place in the job's consumer group. It runs beside processing, and never waits for it.
+ *
+ * The broker checks that a transaction comes from a member of the current generation, never what the member owns.
+ * So a subtask stays claimed for as long as we might commit for it, and no leader assigns it to anyone else meanwhile.
+ */
+export class Membership {
+  /** The last generation whose assignment we have. `undefined` while we are no member. */
+  current: Generation | undefined;
+  readonly claims = new Set<number>();
+
+  private readonly group: Group;
+  private readonly finished = new Set<number>();
+  private readonly nudge = new Wakeup();
+  private memberId = '';
+  private mustJoin = true;
+  private onChange = ignore;
+
+  constructor(
+    private readonly job: Job,
+    private partitionCounts: PartitionCounts,
+  ) {
+    this.group = job.log.group(job.settings.name);
+  }
+
+  /** Calls back whenever `current` changes. Ends only by failing, or by being aborted. */
+  async run(signal: AbortSignal, onChange: () => void): Promise<never> {
+    this.onChange = onChange;
+    signal.addEventListener('abort', this.nudge.wake);
+    const { clock, logger, settings } = this.job;
+    const heartbeatMs = Math.min(MAX_HEARTBEAT_MS, settings.sessionTimeoutMs / 4);
+    for (;;) {
+      signal.throwIfAborted();
+      try {
+        if (this.mustJoin) await this.join();
+        else await this.group.heartbeat(this.current!);
+        if (!this.mustJoin && !signal.aborted) await settledWithin(clock, heartbeatMs, this.nudge.next());
+      } catch (error) {
+        if (signal.aborted || !isLogError(error)) throw error;
+        if (error.kind === 'unknown-member') this.expelled(this.memberId);
+        else if (error.kind !== 'unavailable') this.mustJoin = true;
+        else {
+          logger.warn(`Waiting for the group's coordinator. ${error.message}`);
+          await sleep(clock, RETRY_MS, signal);
+        }
+      }
+    }
+  }
+
+  /** The generation to commit under. Throws if we are no longer that member. */
+  syncedAs(memberId: string): Generation {
+    if (this.current?.memberId === memberId) return this.current;
+    throw new LogError('unknown-member', 'This replica was out of touch for longer than its session timeout.');
+  }
+
+  /** Under a new member id we claim nothing. */
+  expelled(memberId: string): void {
+    if (memberId !== this.memberId) return;
+    this.memberId = '';
+    this.claims.clear();
+    this.current = undefined;
+    this.rejoin();
+    this.onChange();
+  }
+
+  /** Call once we can no longer commit for the subtask. It stays claimed if it has been assigned to us again. */
+  release(subtask: number): void {
+    if (!this.current?.assignment.subtasks.includes(subtask) && this.claims.delete(subtask)) this.rejoin();
+  }
+
+  /** The leader ends the job when it has heard this of every subtask. */
+  announceFinished(subtasks: readonly number[]): void {
+    if (subtasks.every((subtask) => this.finished.has(subtask))) return;
+    for (const subtask of subtasks) this.finished.add(subtask);
+    this.rejoin();
+  }
+
+  /** Starts a rebalance if there are partitions that the assignment lacks. */
+  announcePartitions(counts: PartitionCounts): void {
+    this.partitionCounts = counts;
+    const assignment = this.current?.assignment;
+    if (assignment?.revision !== this.job.manifest.revision) return;
+    const assigned = new Map(assignment.partitionCounts);
+    if ([...counts].some(([topic, count]) => count > (assigned.get(topic) ?? 0))) this.rejoin();
+  }
+
+  /** Waits until no transaction holds offsets of these partitions. */
+  async stableOffsets(partitions: readonly TopicPartition[], signal: AbortSignal, onWait = ignore): Promise<number[]> {
+    for (;;) {
+      try {
+        return await this.group.stableOffsets(partitions);
+      } catch (error) {
+        if (!isLogError(error, 'unstable-offsets')) throw error;
+        onWait();
+        await sleep(this.job.clock, UNSTABLE_RETRY_MS, signal);
+      }
+    }
+  }
+
+  /** Lets the others take over at once, where they would have waited for our session to end. */
+  async leave(): Promise<void> {
+    if (this.memberId !== '') await this.group.leave(this.memberId);
+  }
+
+  private rejoin(): void {
+    this.mustJoin = true;
+    this.nudge.wake();
+  }
+
+  private async join(): Promise<void> {
+    const { job, group } = this;
+    const subscription: Subscription = {
+      transactionalId: job.transactionalId,
+      revision: job.manifest.revision,
+      claims: [...this.claims],
+      finished: [...this.finished],
+      partitionCounts: [...this.partitionCounts],
+    };
+    const requestedAs = this.memberId;
+    this.mustJoin = false;
+    try {
+      const { memberId, generation, members } = await group.join({
+        memberId: requestedAs,
+        sessionTimeoutMs: job.settings.sessionTimeoutMs,
+        topics: [...this.partitionCounts.keys(), job.topics.changelog, job.topics.shuffle],
+        userData: encodeVersioned(subscription),
+      });
+      if (this.memberId !== requestedAs) return; // A commit has found out meanwhile that we were expelled.
+      this.memberId = memberId;
+      const userData = await group.sync({ memberId, generation }, members ? leadRebalance(members, job) : []);
+      if (this.memberId !== memberId) return;
+      this.current = { memberId, generation, assignment: decodeAssignment(userData) };
+    } catch (error) {
+      this.mustJoin = true;
+      throw error;
+    }
+    for (const subtask of this.current.assignment.subtasks) this.claims.add(subtask);
+    this.onChange();
+  }
+}

@@ -1,0 +1,2 @@
+export { type JobSettings, MAX_PARALLELISM, type Services } from './job';
+export { Replica, type ReplicaStatus } from './replica';

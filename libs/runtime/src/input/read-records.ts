@@ -1,0 +1,43 @@
+import { MillraceError } from '@millrace/base';
+import { isLogError, type Log, type PartitionOffset, type ReadResult, RecordCursor } from '@millrace/ports';
+
+const READ_BYTES = 2 ** 20;
+
+/** `log.read`, with a gap in the offsets turned into an error that names it. */
+export async function readWithoutGaps(log: Log, from: PartitionOffset, maxBytes: number): Promise<ReadResult> {
+  try {
+    return await log.read(from, maxBytes);
+  } catch (cause) {
+    if (!isLogError(cause, 'out-of-range')) throw cause;
+    const [start, end] = await Promise.all([log.offset(from, 'start'), log.offset(from, 'end')]);
+    // A new leader can be behind for a moment.
+    if (from.offset >= start && from.offset <= end) return { blocks: [], nextOffset: from.offset, stalled: false };
+    const place = `topic "${from.topic}", partition ${from.partition}`;
+    const problem =
+      from.offset < start
+        ? `Offsets ${from.offset} to ${start - 1} of ${place} were deleted before the job read them`
+        : `The job has read ${place} up to offset ${from.offset}, but it now ends at ${end}: it was cut short or made again`;
+    throw new MillraceError(
+      'DATA_LOSS',
+      `${problem}. To go on without those records, start a new job under another name.`,
+      { cause },
+    );
+  }
+}
+
+/** Yields a cursor for each committed block that begins below `endOffset`. */
+export async function* readRecords(
+  log: Log,
+  from: PartitionOffset,
+  endOffset: number,
+  signal: AbortSignal,
+  onStall?: () => void,
+): AsyncGenerator<RecordCursor> {
+  for (let offset = from.offset; offset < endOffset;) {
+    const { blocks, nextOffset, stalled } = await readWithoutGaps(log, { ...from, offset }, READ_BYTES);
+    signal.throwIfAborted();
+    for (const block of blocks) if (block.baseOffset < endOffset) yield new RecordCursor(block, offset);
+    if (stalled) onStall?.();
+    offset = nextOffset;
+  }
+}

@@ -1,0 +1,51 @@
+import type { Logger } from '@millrace/base';
+import type { JobPlan } from '@millrace/core';
+import type { Clock, Log, StateStore } from '@millrace/ports';
+import type { Manifest } from './manifest/manifest';
+
+/** All that the runtime knows of the world outside. A replica connects the log and the store, and closes them. */
+export interface Services {
+  readonly log: Log;
+  readonly store: StateStore;
+  readonly clock: Clock;
+  readonly logger: Logger;
+  /** Letters and digits that no other call, in any process, returns. */
+  uniqueId(): string;
+}
+
+export interface JobSettings {
+  readonly name: string;
+  /** `undefined`: what the manifest says, or at first start the widest source topic. */
+  readonly parallelism: number | undefined;
+  readonly checkpointIntervalMs: number;
+  readonly sessionTimeoutMs: number;
+  readonly stateCacheBytes: number;
+}
+
+/** A job that has been started on this replica. */
+export interface Job extends Services {
+  readonly plan: JobPlan;
+  readonly settings: JobSettings;
+  readonly manifest: Manifest;
+  readonly topics: JobTopics;
+  /** Unique to this replica. */
+  readonly transactionalId: string;
+}
+
+export interface JobTopics {
+  readonly manifest: string;
+  readonly changelog: string;
+  readonly shuffle: string;
+}
+
+export const MAX_PARALLELISM = 1024;
+
+export const topicsOfJob = (name: string): JobTopics => ({
+  manifest: `${name}.manifest`,
+  changelog: `${name}.changelog`,
+  shuffle: `${name}.shuffle`,
+});
+
+/** A transaction lives for one interval and one commit. */
+export const transactionTimeoutMs = ({ checkpointIntervalMs }: JobSettings): number =>
+  Math.max(30_000, 2 * checkpointIntervalMs + 10_000);

@@ -1,0 +1,35 @@
+import { range } from '@millrace/base';
+import type { JobPlan, KafkaSourceSpec } from '@millrace/core';
+import type { Log, TopicPartition } from '@millrace/ports';
+import type { JobTopics } from '../job';
+
+/** By topic. */
+export type PartitionCounts = ReadonlyMap<string, number>;
+
+export function kafkaSourcesOf(plan: JobPlan): { uid: string; source: KafkaSourceSpec }[] {
+  return plan.sources.flatMap(({ uid, node: { source } }) => (source.kind === 'kafkaSource' ? [{ uid, source }] : []));
+}
+
+export const namedTopics = ({ topics }: KafkaSourceSpec): readonly string[] => ('test' in topics ? [] : topics);
+
+const reads = ({ topics }: KafkaSourceSpec, topic: string): boolean =>
+  'test' in topics ? topics.test(topic) : topics.includes(topic);
+
+/** The topics that the job's sources read, as far as they exist now. No pattern matches Kafka's or the job's own. */
+export async function findSourceTopics(log: Log, plan: JobPlan, own: JobTopics): Promise<PartitionCounts> {
+  const sources = kafkaSourcesOf(plan).map(({ source }) => source);
+  const topics = new Set(sources.flatMap(namedTopics));
+  if (sources.some(({ topics }) => 'test' in topics)) {
+    for (const topic of await log.listTopics()) {
+      const isInternal = topic.startsWith('__') || Object.values(own).includes(topic);
+      if (!isInternal && sources.some((source) => reads(source, topic))) topics.add(topic);
+    }
+  }
+  return topics.size > 0 ? log.partitionCounts([...topics].sort()) : new Map();
+}
+
+export function partitionsOfSource(source: KafkaSourceSpec, counts: PartitionCounts): TopicPartition[] {
+  return [...counts].flatMap(([topic, count]) =>
+    reads(source, topic) ? range(count).map((partition) => ({ topic, partition })) : [],
+  );
+}

@@ -1,0 +1,183 @@
+import { setMaxListeners } from 'node:events';
+import { BadRecordError, ignore, messageOf, MillraceError, Wakeup } from '@millrace/base';
+import type { JobPlan } from '@millrace/core';
+import { isLogError, missingTopic, type PartitionOffset, settledWithin, sleep } from '@millrace/ports';
+import { Committer } from './checkpoint/committer';
+import { Membership } from './group/membership';
+import { StrayTransactions } from './group/stray-transactions';
+import { type Job, type JobSettings, type Services, topicsOfJob, transactionTimeoutMs } from './job';
+import { openManifest } from './manifest/manifest';
+import { findSourceTopics, kafkaSourcesOf, namedTopics } from './manifest/source-topics';
+import { SkipCounter } from './worker/skip-counter';
+import { type ReplicaParts, Worker } from './worker/worker';
+
+/** Below the 30 s that Kubernetes grants a pod by default. */
+const STOP_TIMEOUT_MS = 20_000;
+const FAREWELL_TIMEOUT_MS = 2000;
+const MAX_RESTART_DELAY_MS = 2000;
+
+export type ReplicaStatus = 'RUNNING' | 'RESTARTING' | 'FINISHED' | 'CANCELED' | 'FAILED';
+
+/** One process's share of a job: a member of its group, and a succession of workers. */
+export class Replica {
+  status: ReplicaStatus = 'RUNNING';
+  /** Settles once everything is closed. Resolves if the job has ended or `stop` has handed the work over. */
+  readonly done: Promise<void>;
+
+  private readonly controller = new AbortController();
+  private readonly wakeup = new Wakeup();
+  private worker: Worker | undefined;
+  private isStopping = false;
+  private mayHaveOpenTransaction = false;
+
+  /** Resolves once the servers have answered and the job's topics are in place. On failure it leaves nothing open. */
+  static async start(plan: JobPlan, settings: JobSettings, services: Services): Promise<Replica> {
+    const { log, store } = services;
+    try {
+      await Promise.all([log.connect(), store.connect()]);
+      const topics = topicsOfJob(settings.name);
+      const named = [
+        ...kafkaSourcesOf(plan).flatMap(({ source }) => namedTopics(source)),
+        ...plan.sinks.flatMap(({ node }) => node.sink.topics ?? []),
+      ];
+      const existing = await log.partitionCounts(named);
+      for (const topic of named) if (!existing.has(topic)) throw missingTopic(topic);
+
+      const counts = await findSourceTopics(log, plan, topics);
+      for (const { uid, source } of kafkaSourcesOf(plan)) {
+        const { topics: pattern } = source;
+        if (!('test' in pattern) || [...counts.keys()].some((topic) => pattern.test(topic))) continue;
+        services.logger.warn(`No topic matches ${String(pattern)} yet, so source "${uid}" has nothing to read.`);
+      }
+      const manifest = await openManifest(services, settings, plan, counts, new AbortController().signal);
+      const transactionalId = `${settings.name}.${services.uniqueId()}`;
+      const job: Job = { ...services, plan, settings, manifest, topics, transactionalId };
+      const membership = new Membership(job, counts);
+      const [committer, strays] = [new Committer(job, membership), new StrayTransactions(job, membership)];
+      return new Replica({ job, membership, committer, strays, skips: new SkipCounter(job.logger) });
+    } catch (error) {
+      await Promise.allSettled([log.close(), store.close()]);
+      throw isLogError(error) ? new MillraceError('UNREACHABLE', error.message, { cause: error }) : error;
+    }
+  }
+
+  private constructor(private readonly parts: ReplicaParts) {
+    setMaxListeners(0, this.controller.signal);
+    this.done = this.run();
+    this.done.catch(ignore);
+  }
+
+  /** Checkpoints, and leaves the group. No window fires for it. */
+  stop(): void {
+    if (this.isStopping) return;
+    this.isStopping = true;
+    this.worker?.stop();
+    this.wakeup.wake();
+    void settledWithin(this.parts.job.clock, STOP_TIMEOUT_MS, this.done).then((settled) => {
+      if (!settled) this.abort(lastCheckpointFailed(`there was no answer for ${STOP_TIMEOUT_MS / 1000} s.`));
+    });
+  }
+
+  /** Leaves without a checkpoint. */
+  cancel(): void {
+    this.abort(new MillraceError('CANCELED', `Job "${this.parts.job.settings.name}" was canceled.`));
+  }
+
+  private abort(reason: unknown): void {
+    this.controller.abort(reason);
+    this.worker?.fail(reason);
+    this.wakeup.wake();
+  }
+
+  private async run(): Promise<void> {
+    const { membership, job, skips } = this.parts;
+    const { signal } = this.controller;
+    membership
+      .run(signal, () => (this.worker?.wake(), this.wakeup.wake()))
+      .catch((error: unknown) => this.abort(error));
+    let outcome: ReplicaStatus = 'FINISHED';
+    try {
+      await this.unlessAborted(this.supervise());
+    } catch (error) {
+      outcome = error instanceof MillraceError && error.code === 'CANCELED' ? 'CANCELED' : 'FAILED';
+      throw error;
+    } finally {
+      this.abort(undefined);
+      skips.report();
+      await settledWithin(job.clock, FAREWELL_TIMEOUT_MS, this.sayFarewell());
+      await Promise.allSettled([job.log.close(), job.store.close()]);
+      this.status = outcome;
+    }
+  }
+
+  /** Dropping everything and taking the subtasks over from ourselves is the only way that we recover. */
+  private async supervise(): Promise<void> {
+    const { clock, logger } = this.parts.job;
+    for (let delayMs = 0; ;) {
+      try {
+        return await this.runWorker();
+      } catch (error) {
+        this.controller.signal.throwIfAborted();
+        if (error instanceof BadRecordError) await this.commitUpTo(error);
+        if (!isLogError(error)) throw error;
+        if (this.isStopping) throw lastCheckpointFailed(error.message);
+        this.status = 'RESTARTING';
+        logger.warn(`Going back to the last checkpoint. ${error.message}`);
+        delayMs = this.worker?.hasCommitted ? 0 : Math.min(2 * delayMs + 50, MAX_RESTART_DELAY_MS);
+        this.worker = undefined;
+        await sleep(clock, delayMs, this.controller.signal);
+      }
+    }
+  }
+
+  private async runWorker(stopAt?: PartitionOffset): Promise<void> {
+    const { job, membership, committer } = this.parts;
+    const { signal } = this.controller;
+    const producer = await job.log.initProducer(job.transactionalId, transactionTimeoutMs(job.settings));
+    this.mayHaveOpenTransaction = false;
+    await committer.settleDoubt(signal);
+    while (!membership.current && !this.isStopping && !signal.aborted) await this.wakeup.next();
+    signal.throwIfAborted();
+    if (this.isStopping || !membership.current) return;
+
+    this.status = 'RUNNING';
+    this.mayHaveOpenTransaction = true;
+    this.worker = new Worker(this.parts, membership.current.memberId, producer, stopAt);
+    await this.worker.run();
+    this.mayHaveOpenTransaction = false;
+  }
+
+  /**
+   * The bad record may have left half its effects in the open transaction, so that is aborted. Running again up to
+   * the record commits what came before it, and leaves the group's offset pointing at it.
+   */
+  private async commitUpTo({ topic, partition, offset }: BadRecordError): Promise<void> {
+    if (topic === undefined || partition === undefined || offset === undefined) return;
+    const { job, membership } = this.parts;
+    if (!membership.claims.has(partition % job.manifest.parallelism)) return;
+    await settledWithin(job.clock, STOP_TIMEOUT_MS, this.runWorker({ topic, partition, offset }));
+  }
+
+  private async sayFarewell(): Promise<void> {
+    const { job, membership } = this.parts;
+    // Readers would otherwise wait behind our transaction until it times out.
+    if (this.mayHaveOpenTransaction)
+      await job.log.initProducer(job.transactionalId, transactionTimeoutMs(job.settings));
+    await membership.leave();
+  }
+
+  private unlessAborted(work: Promise<void>): Promise<void> {
+    const { signal } = this.controller;
+    return new Promise((resolve, reject) => {
+      signal.addEventListener('abort', () => reject(signal.reason), { once: true });
+      work.then(resolve, reject);
+    });
+  }
+}
+
+function lastCheckpointFailed(problem: unknown): MillraceError {
+  return new MillraceError(
+    'UNREACHABLE',
+    `Stopped without a last checkpoint: ${messageOf(problem)} Nothing is lost: the next owner goes on from the one before.`,
+  );
+}

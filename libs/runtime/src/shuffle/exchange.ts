@@ -1,0 +1,22 @@
+import type { Outbox } from '../checkpoint/outbox';
+import type { Subtask } from '../subtask/subtask';
+import type { Frame } from './frame';
+
+/**
+ * Picks a frame's way. It stays in memory if its receiver runs here and has had all the channel's earlier frames:
+ * both ends are then in one transaction, so it needs no other record. Otherwise it goes through the shuffle topic.
+ */
+export class Exchange {
+  constructor(
+    private readonly running: ReadonlyMap<number, Subtask>,
+    private readonly outbox: Outbox,
+    private readonly topic: string,
+  ) {}
+
+  send(frame: Frame, to: number): void {
+    const receiver = this.running.get(to);
+    if (receiver?.keyed.find(({ state }) => state.uid === frame.target)?.inbox.receiveFromMemory(frame))
+      receiver.hasMoved = true;
+    else this.outbox.partition(this.topic, to).writer().appendBytes(this.outbox.nowMs, undefined, frame.bytes);
+  }
+}

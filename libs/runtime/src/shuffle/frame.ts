@@ -1,0 +1,161 @@
+// A frame is a run of one channel's elements and watermarks, and the value of one shuffle record.
+// Channels within a replica carry the same bytes, which is why replica count cannot change an element.
+import { ByteReader, ByteWriter, unknownVersion } from '@millrace/base';
+import { type Key, NO_WATERMARK, ValueDecoder, ValueEncoder } from '@millrace/core';
+import { COLLECTION, type Origin, type Place } from '../subtask/origin';
+
+const VERSION = 1;
+
+enum Item {
+  Element,
+  Watermark,
+  FromPartition,
+  FromCollection,
+  FromTimer,
+}
+
+export interface Frame {
+  /** The uid of the operator that it is for. */
+  readonly target: string;
+  readonly from: number;
+  /** Counts the channel's frames from 0, whichever way they went. */
+  readonly number: number;
+  /** All of it, header included. */
+  readonly bytes: Buffer;
+  readonly bodyStart: number;
+}
+
+export function parseFrame(bytes: Buffer): Frame {
+  const reader = new ByteReader(bytes, 1);
+  if (bytes[0] !== VERSION) throw unknownVersion('A shuffle record', bytes[0]);
+  return { target: reader.string(), from: reader.varint(), number: reader.varint(), bytes, bodyStart: reader.position };
+}
+
+/** Builds the frames of one channel. */
+export class FrameWriter {
+  private readonly out = new ByteWriter();
+  private readonly encoder = new ValueEncoder();
+  private bodyStart = 0;
+  // Numbers are written as the step from the one before, within a frame.
+  private lastWatermarkMs = 0;
+  private lastTimestampMs = 0;
+  private lastOffset = 0;
+  private place: Place | undefined = undefined;
+
+  constructor(
+    private readonly target: string,
+    private readonly from: number,
+    public nextNumber: number,
+    /** The last that the receiver has been sent. */
+    private watermarkMs: number,
+  ) {}
+
+  /** Returns how many bytes it took. */
+  element(key: Key, value: unknown, timestampMs: number, origin: Origin): number {
+    const { out, encoder } = this;
+    const start = this.begin();
+    if (origin.place !== this.place) this.writePlace(origin.place);
+    writeStep(timestampMs, this.lastTimestampMs, out.uint8(Item.Element));
+    writeStep(origin.offset, this.lastOffset, out);
+    this.lastTimestampMs = timestampMs;
+    this.lastOffset = origin.offset;
+    encoder.key = undefined;
+    encoder.write(key, out);
+    if (typeof key === 'string') encoder.key = key;
+    encoder.write(value, out);
+    return out.position - start;
+  }
+
+  /** Does nothing if the receiver has it already. */
+  watermark(watermarkMs: number): void {
+    if (watermarkMs <= this.watermarkMs) return;
+    this.begin();
+    writeStep(watermarkMs, this.lastWatermarkMs, this.out.uint8(Item.Watermark));
+    this.watermarkMs = this.lastWatermarkMs = watermarkMs;
+  }
+
+  /** `undefined` if nothing has been written since the last one. */
+  take(): Frame | undefined {
+    if (this.out.position === 0) return undefined;
+    const { target, from, bodyStart } = this;
+    return { target, from, number: this.nextNumber++, bytes: this.out.take(), bodyStart };
+  }
+
+  private begin(): number {
+    const { out } = this;
+    if (out.position > 0) return out.position;
+    out.uint8(VERSION).string(this.target).varint(this.from).varint(this.nextNumber);
+    this.encoder.reset();
+    this.lastWatermarkMs = this.lastTimestampMs = this.lastOffset = 0;
+    this.place = undefined;
+    return (this.bodyStart = out.position);
+  }
+
+  private writePlace(place: Place | undefined): void {
+    this.place = place;
+    if (place?.topic !== undefined) this.out.uint8(Item.FromPartition).string(place.topic).varint(place.partition!);
+    else this.out.uint8(place ? Item.FromCollection : Item.FromTimer);
+  }
+}
+
+/** A decoded frame, in columns, and how far it has been processed. */
+export class FrameContents {
+  readonly from: number;
+  readonly keys: Key[] = [];
+  readonly values: unknown[] = [];
+  readonly timestampsMs: number[] = [];
+  readonly offsets: number[] = [];
+  readonly places: (Place | undefined)[] = [];
+  /** The watermark before each element, and then the one after the last. */
+  readonly watermarksMs: number[] = [];
+
+  constructor(
+    frame: Frame,
+    public index: number,
+  ) {
+    this.from = frame.from;
+    const input = new ByteReader(frame.bytes, frame.bodyStart);
+    const decoder = new ValueDecoder(input);
+    let watermarkMs = NO_WATERMARK;
+    let timestampMs = 0;
+    let offset = 0;
+    let place: Place | undefined;
+    while (input.remaining > 0) {
+      const item: Item = input.uint8();
+      if (item === Item.Element) {
+        this.timestampsMs.push((timestampMs = readStep(timestampMs, input)));
+        this.offsets.push((offset = readStep(offset, input)));
+        const key = decoder.read() as Key;
+        decoder.key = typeof key === 'string' ? key : undefined;
+        this.keys.push(key);
+        this.values.push(decoder.read());
+        this.places.push(place);
+        this.watermarksMs.push(watermarkMs);
+      } else if (item === Item.Watermark) {
+        watermarkMs = readStep(watermarkMs === NO_WATERMARK ? 0 : watermarkMs, input);
+      } else {
+        place = readPlace(item, input);
+      }
+    }
+    this.watermarksMs.push(watermarkMs);
+  }
+}
+
+function readPlace(item: Item, input: ByteReader): Place | undefined {
+  if (item === Item.FromPartition) return { topic: input.string(), partition: input.varint() };
+  if (item === Item.FromCollection) return COLLECTION;
+  if (item === Item.FromTimer) return undefined;
+  throw new RangeError(`A shuffle record has an item of the unknown kind ${item}`);
+}
+
+/** For an integer or `NaN`. A varint of 0 announces a float, and any other is the zigzag of a step, plus one. */
+function writeStep(value: number, previous: number, out: ByteWriter): void {
+  const step = value - previous;
+  if (Math.abs(step) < 2 ** 29) out.varint(((step << 1) ^ (step >> 31)) + 1);
+  else out.uint8(0).float64(value);
+}
+
+function readStep(previous: number, input: ByteReader): number {
+  const code = input.varint() - 1;
+  return code < 0 ? input.float64() : previous + ((code >>> 1) ^ -(code & 1));
+}

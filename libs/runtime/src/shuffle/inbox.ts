@@ -1,0 +1,129 @@
+import { getOrCreate, MillraceError } from '@millrace/base';
+import type { ChangeWriter, CommittedState } from '@millrace/core';
+import { ChangeKind, rawBytes } from '@millrace/ports';
+import type { InboxSnapshot } from '../checkpoint/barrier';
+import { type Frame, FrameContents, parseFrame } from './frame';
+
+/** Past this, a channel's oldest copies are dropped. They are in the topic too, so that only delays the switch. */
+const MAX_COPY_BYTES = 2 * 2 ** 20;
+/** No element's key is empty when encoded, so held frames can share the operator's entries. */
+const HELD_KEY = Buffer.alloc(0);
+
+/**
+ * The receiving end of a `keyBy`, in one subtask. It takes each channel's frames in order and once, by number.
+ * Frames that it still holds at a cut go into the changelog, so a cut never has to wait for them.
+ */
+export class Inbox {
+  private readonly queue: Frame[] = [];
+  private contents: FrameContents | undefined;
+  /** How many frames each channel has delivered. */
+  private readonly received: number[];
+  /** By sender: frames from this replica that are on their way through the topic. */
+  private readonly copies = new Map<number, Frame[]>();
+  private copyBytes = 0;
+
+  /** Frames are numbered as they enter the queue. This is the number of its first. */
+  private head = 0;
+  /** The changelog has the frames from `storedFrom` up to `storedTo`. */
+  private storedFrom = 0;
+  private storedTo = 0;
+
+  constructor(
+    private readonly uid: string,
+    private readonly subtask: number,
+    private readonly restored: InboxSnapshot,
+  ) {
+    this.received = restored.received;
+  }
+
+  get isEmpty(): boolean {
+    return this.queue.length === 0;
+  }
+
+  async restore(store: CommittedState): Promise<void> {
+    const { heldFrames, heldProcessed } = this.restored;
+    if (heldFrames === 0) return;
+    const [entries] = await store.load(this.uid, 'entries', [HELD_KEY]);
+    if (entries.length !== heldFrames)
+      throw this.loss(`its barrier counts ${heldFrames} held frames, but its state has ${entries.length}`);
+    entries.sort(([a], [b]) => a.compare(b));
+    this.queue.push(...entries.map(([, bytes]) => parseFrame(bytes)));
+    this.head = this.storedFrom = entries[0][0].readDoubleBE(1);
+    this.storedTo = this.head + heldFrames;
+    this.contents = new FrameContents(this.queue[0], heldProcessed);
+  }
+
+  /** Returns false if earlier frames are still in the topic, where this one must then follow them. */
+  receiveFromMemory(frame: Frame): boolean {
+    if (frame.number === this.received[frame.from]) {
+      this.accept(frame);
+      return true;
+    }
+    const copies = getOrCreate(this.copies, frame.from, () => []);
+    copies.push(frame);
+    this.copyBytes += frame.bytes.length;
+    while (this.copyBytes > MAX_COPY_BYTES && copies.length > 0) this.copyBytes -= copies.shift()!.bytes.length;
+    return false;
+  }
+
+  receiveFromTopic(frame: Frame): void {
+    const expected = this.received[frame.from];
+    if (frame.number < expected) return; // Its copy came first.
+    if (frame.number !== expected) {
+      throw this.loss(
+        `frames ${expected} to ${frame.number - 1} from subtask ${frame.from} are missing from the shuffle topic`,
+      );
+    }
+    this.accept(frame);
+    const copies = this.copies.get(frame.from) ?? [];
+    while (copies.length > 0 && copies[0].number <= this.received[frame.from]) {
+      const copy = copies.shift()!;
+      this.copyBytes -= copy.bytes.length;
+      if (copy.number === this.received[frame.from]) this.accept(copy);
+    }
+  }
+
+  current(): FrameContents | undefined {
+    if (this.contents === undefined && this.queue.length > 0) this.contents = new FrameContents(this.queue[0], 0);
+    return this.contents;
+  }
+
+  finishCurrent(): void {
+    this.queue.shift();
+    this.contents = undefined;
+    this.head++;
+  }
+
+  writeChanges(changes: ChangeWriter): void {
+    const end = this.head + this.queue.length;
+    for (let id = this.storedFrom; id < Math.min(this.storedTo, this.head); id++) this.name(id, changes).remove();
+    for (let id = Math.max(this.storedTo, this.head); id < end; id++) {
+      this.name(id, changes).put(this.queue[id - this.head].bytes, rawBytes);
+    }
+    this.storedFrom = this.head;
+    this.storedTo = end;
+  }
+
+  snapshot(): InboxSnapshot {
+    return { received: this.received, heldFrames: this.queue.length, heldProcessed: this.contents?.index ?? 0 };
+  }
+
+  private accept(frame: Frame): void {
+    this.queue.push(frame);
+    this.received[frame.from]++;
+  }
+
+  private name(id: number, changes: ChangeWriter): ChangeWriter {
+    changes.begin(ChangeKind.Entry, Buffer.from(this.uid));
+    changes.beginName().utf8('f').float64(id);
+    return changes;
+  }
+
+  private loss(problem: string): Error {
+    return new MillraceError(
+      'DATA_LOSS',
+      `Subtask ${this.subtask} of "${this.uid}" has lost input: ${problem}. Was one of the job's topics edited or cut short? ` +
+        'Its results cannot be trusted from here, so start a new job under another name.',
+    );
+  }
+}

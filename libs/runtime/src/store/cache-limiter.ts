@@ -1,0 +1,44 @@
+import type { CacheUsage } from '@millrace/core';
+import type { Subtask } from '../subtask/subtask';
+
+/** Eviction goes a little below the bound, so that it does not run again at once. */
+const EVICT_TO = 0.95;
+const OVERDRAFT = 0.1;
+const MAX_BACKLOG_BYTES = 32 * 2 ** 20;
+
+/** Keeps the state of a replica's subtasks within `stateCacheSize`. */
+export class CacheLimiter implements CacheUsage {
+  bytes = 0;
+  private ceilingBytes: number;
+  /** The sum of the subtasks' applied checkpoints when we last looked. Until it changes, no more keys can go. */
+  private seenApplied = -1;
+  private isStuck = false;
+
+  constructor(private readonly limitBytes: number) {
+    this.ceilingBytes = limitBytes;
+  }
+
+  /** Whether only a checkpoint can make room. */
+  get needsCheckpoint(): boolean {
+    return this.isStuck;
+  }
+
+  /** Evicts what it has to. Returns false if processing must wait until the store has more of the changes. */
+  makeRoom(subtasks: readonly Subtask[], isCommitting: boolean): boolean {
+    const applied = subtasks.reduce((sum, { store }) => sum + store.appliedCheckpoint, 0);
+    const isOver = this.bytes > this.ceilingBytes;
+    if (applied !== this.seenApplied || (isOver && !this.isStuck)) {
+      const share = this.bytes > this.limitBytes ? (EVICT_TO * this.limitBytes) / this.bytes : 1;
+      for (const { keyed } of subtasks) for (const stage of keyed) stage.trimCache(share);
+      this.seenApplied = applied;
+    }
+    if (this.bytes <= this.limitBytes) this.ceilingBytes = this.limitBytes;
+    this.isStuck = this.bytes > this.ceilingBytes;
+    if (this.isStuck && !isCommitting && subtasks.every(({ hasMoved, store }) => !hasMoved && store.isCaughtUp)) {
+      // What is left is about to be used, such as one large key, so only going on can free it.
+      this.ceilingBytes = this.bytes + OVERDRAFT * this.limitBytes;
+      this.isStuck = false;
+    }
+    return !this.isStuck && subtasks.reduce((sum, { store }) => sum + store.backlogBytes, 0) <= MAX_BACKLOG_BYTES;
+  }
+}

@@ -1,0 +1,231 @@
+import { ByteWriter, MillraceError, Wakeup } from '@millrace/base';
+import type { CommittedState } from '@millrace/core';
+import {
+  LogError,
+  packChange,
+  type Positioned,
+  RecordCursor,
+  type StateLayout,
+  type StoredBlock,
+  type StoredEntry,
+  type StorePosition,
+  type SubtaskStore,
+  type TopicPartition,
+} from '@millrace/ports';
+import { readRecords } from '../input/read-records';
+import type { SubtaskHost } from '../subtask/subtask-host';
+import { PatientStore } from './patient-store';
+
+const NO_CHANGES = Buffer.alloc(0);
+
+/** A committed checkpoint's changelog records. */
+interface Committed {
+  readonly blocks: readonly StoredBlock[];
+  readonly atMs: number;
+}
+
+/**
+ * One subtask's part of the store, kept as a view of its changelog.
+ *
+ * The store only ever gets committed changes, each piece by compare-and-set on its position, so any process may apply
+ * them. Every answer says where the store was. Behind what we have applied, it has lost data, and we repair it from
+ * the changelog. Beyond what we know to be committed, someone else owns the subtask.
+ */
+export class StoreView implements CommittedState {
+  /** Of this owner's checkpoints, counted from 1, the last that the store has. */
+  appliedCheckpoint = 0;
+  /** Committed, and waiting to be applied. */
+  backlogBytes = 0;
+
+  private readonly store: SubtaskStore;
+  private readonly changelog: TopicPartition;
+  private readonly backlog: Committed[] = [];
+  private readonly progress = new Wakeup();
+  private position: StorePosition | undefined;
+  private appliedOffset = 0;
+  private committedOffset = 0;
+  private isConfirming = false;
+  /** Applies and repairs take turns. */
+  private turn: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly host: SubtaskHost) {
+    const { job, subtask, signal } = host;
+    const store = job.store.subtask({ name: job.settings.name, id: job.manifest.id }, subtask);
+    this.store = new PatientStore(store, job, subtask, signal);
+    this.changelog = { topic: job.topics.changelog, partition: subtask };
+  }
+
+  get isCaughtUp(): boolean {
+    return this.backlog.length === 0;
+  }
+
+  /** Call once no earlier owner can commit. Brings the store to the end of the changelog. */
+  async takeOver(): Promise<{ barrier: Buffer | undefined; replayed: number }> {
+    const { log, clock } = this.host.job;
+    const startedAtMs = clock.nowMs();
+    const { position } = await this.store.barrier();
+    const end = (this.appliedOffset = this.committedOffset = await log.offset(this.changelog, 'end'));
+    if (position && position.offset > end) {
+      throw new MillraceError(
+        'DATA_LOSS',
+        `The store has partition ${this.changelog.partition} of topic "${this.changelog.topic}" up to offset ` +
+          `${position.offset}, but it ends at ${end}. The topic was cut short or made again, so start a new job under another name.`,
+      );
+    }
+    const replayed = await this.replay(startedAtMs);
+    return { barrier: await this.read(() => this.store.barrier()), replayed };
+  }
+
+  load(operator: string, layout: StateLayout, keys: readonly Buffer[]): Promise<StoredEntry[][]> {
+    return this.read(() => this.store.load(operator, layout, keys));
+  }
+
+  timers(operator: string, after: Buffer, limit: number): Promise<Buffer[]> {
+    return this.read(() => this.store.timers(operator, after, limit));
+  }
+
+  /** Takes the blocks of a checkpoint that has committed, and applies them in the background. */
+  apply(blocks: readonly StoredBlock[]): void {
+    this.committedOffset = blocks.at(-1)!.endOffset;
+    this.backlogBytes += sizeOf(blocks);
+    this.backlog.push({ blocks, atMs: this.host.job.clock.nowMs() });
+    this.host.spawn(this.inTurn(() => this.applyOldest()));
+  }
+
+  /** While nothing changes, this keeps the store's age down, and notices if it has lost data. */
+  confirm(): void {
+    if (!this.isCaughtUp || this.isConfirming) return;
+    this.isConfirming = true;
+    const confirming = this.inTurn(() =>
+      this.applyPiece(this.appliedOffset, this.host.job.clock.nowMs(), () => NO_CHANGES),
+    );
+    this.host.spawn(confirming.then(() => (this.isConfirming = false)));
+  }
+
+  async caughtUp(): Promise<void> {
+    while (!this.isCaughtUp) await this.progress.next();
+  }
+
+  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.turn.then(work);
+    this.turn = result;
+    return result;
+  }
+
+  private async read<T>(request: () => Promise<Positioned<T>>): Promise<T> {
+    for (;;) {
+      const neededOffset = this.appliedOffset;
+      const { position, result } = await request();
+      if (this.checked(position) && position.offset >= neededOffset) return result;
+      await this.inTurn(() => this.repair());
+    }
+  }
+
+  private async applyOldest(): Promise<void> {
+    const { blocks, atMs } = this.backlog[0];
+    for (const block of blocks) {
+      await this.applyPiece(block.endOffset, atMs, (from) => pack(new RecordCursor(block, from), Infinity).changes);
+    }
+    this.backlog.shift();
+    this.backlogBytes -= sizeOf(blocks);
+    this.appliedCheckpoint++;
+    this.progress.wake();
+    this.host.wake();
+  }
+
+  /** Between `appliedOffset` and the piece, the changelog has only markers and aborted records. */
+  private async applyPiece(
+    offset: number,
+    caughtUpAtMs: number,
+    changesFrom: (offset: number) => Buffer,
+  ): Promise<void> {
+    do {
+      if (!this.position || this.position.offset < this.appliedOffset) await this.repair();
+      const from = this.position!;
+      if (from.offset > offset) break;
+      this.position = await this.store.apply(from, { ...from, offset, caughtUpAtMs }, changesFrom(from.offset));
+    } while (!this.checked(this.position) || this.position.offset < offset);
+    this.appliedOffset = offset;
+  }
+
+  private async repair(): Promise<void> {
+    const replayed = await this.replay();
+    if (replayed === 0) return;
+    const { job, subtask } = this.host;
+    job.logger.warn(
+      `The state store had lost data of subtask ${subtask}. Repaired it from ${replayed} changelog records.`,
+    );
+  }
+
+  /** Brings the store to `appliedOffset` from wherever it is, and returns how many records that took. */
+  private async replay(caughtUpAtMs?: number): Promise<number> {
+    const { job, signal } = this.host;
+    const target = this.appliedOffset;
+    let replayed = 0;
+    this.position = (await this.store.barrier()).position;
+    while (!this.checked(this.position) || this.position.offset < target) {
+      if (!this.position) {
+        await this.rebuild();
+        continue;
+      }
+      let from: StorePosition | undefined = this.position;
+      const cursors = readRecords(
+        job.log,
+        { ...this.changelog, offset: from.offset },
+        target,
+        signal,
+        this.host.stalled,
+      );
+      for await (const cursor of cursors) {
+        const { changes, count, offset } = pack(cursor, target);
+        if (count === 0) continue;
+        if (this.mayLackDeletions(from)) await this.rebuild();
+        else this.position = await this.store.apply(from, { ...from, offset }, changes);
+        from =
+          this.position?.incarnation === from.incarnation && this.position.offset === offset
+            ? this.position
+            : undefined;
+        if (!from) break; // It is somewhere else now, so go on from there.
+        replayed += count;
+      }
+      if (!from) continue;
+      const to = { ...from, offset: target, caughtUpAtMs: caughtUpAtMs ?? from.caughtUpAtMs };
+      this.position = await this.store.apply(from, to, NO_CHANGES);
+    }
+    return replayed;
+  }
+
+  /** Compaction drops old tombstones, so a store that has been behind for long would keep deleted entries. */
+  private mayLackDeletions({ caughtUpAtMs }: StorePosition): boolean {
+    const { clock, manifest } = this.host.job;
+    return clock.nowMs() - caughtUpAtMs > manifest.tombstoneRetentionMs / 2;
+  }
+
+  private async rebuild(): Promise<void> {
+    const { job } = this.host;
+    const start = { incarnation: job.uniqueId(), offset: 0, caughtUpAtMs: job.clock.nowMs() };
+    this.position = await this.store.rebuild(this.position?.incarnation, start);
+  }
+
+  private checked(position: StorePosition | undefined): position is StorePosition {
+    if (position && position.offset > this.committedOffset) {
+      throw new LogError('fenced', `Another replica has written the state of subtask ${this.changelog.partition}.`);
+    }
+    return position !== undefined;
+  }
+}
+
+const sizeOf = (blocks: readonly StoredBlock[]): number => blocks.reduce((bytes, block) => bytes + block.sizeBytes, 0);
+
+/** The cursor's records below `endOffset`, and the offset after the last of them. */
+function pack(cursor: RecordCursor, endOffset: number): { changes: Buffer; count: number; offset: number } {
+  const out = new ByteWriter();
+  out.reserve(cursor.buffer.length);
+  let count = 0;
+  let offset = 0;
+  for (; cursor.next() && cursor.offset < endOffset; count++) {
+    packChange(cursor, out);
+    offset = cursor.offset + 1;
+  }
+  return { changes: out.take(), count, offset };
+}

@@ -1,0 +1,29 @@
+import type { CacheUsage, SkipReason } from '@millrace/core';
+import type { PartitionOffset } from '@millrace/ports';
+import type { Outbox } from '../checkpoint/outbox';
+import type { Job } from '../job';
+import type { Exchange } from '../shuffle/exchange';
+import type { Origin } from './origin';
+
+/** What a subtask's parts get from the worker that runs them. */
+export interface SubtaskHost {
+  readonly job: Job;
+  readonly subtask: number;
+  /** Aborted when the subtask is given up. */
+  readonly signal: AbortSignal;
+  readonly outbox: Outbox;
+  readonly exchange: Exchange;
+  readonly origin: Origin;
+  readonly cache: CacheUsage;
+  /** If set, the sources read nothing but this partition, and only below this offset. */
+  readonly stopAt: PartitionOffset | undefined;
+  /** How much to ask of one partition at a time. */
+  fetchBytes(): number;
+  /** There may be work now. */
+  wake(): void;
+  /** Runs work in the background. If it fails while the subtask is ours, the worker fails. */
+  spawn(work: Promise<unknown>): void;
+  /** A read is waiting for a transaction, which may be a dead replica's. */
+  stalled(): void;
+  skipped(operator: string, reason: SkipReason): void;
+}

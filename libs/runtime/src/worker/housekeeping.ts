@@ -1,0 +1,60 @@
+import { messageOf } from '@millrace/base';
+import { isLogError, settledWithin, sleep } from '@millrace/ports';
+import type { Outbox } from '../checkpoint/outbox';
+import { findSourceTopics } from '../manifest/source-topics';
+import type { Ownership } from './ownership';
+import type { ReplicaParts } from './worker';
+
+const INTERVAL_MS = 5000;
+const LAST_PURGE_MS = 1000;
+
+/** What a worker does now and then, beside processing. */
+export class Housekeeping {
+  private readonly purgedOffsets = new Map<number, number>();
+  private hasWarned = false;
+
+  constructor(
+    private readonly parts: ReplicaParts,
+    private readonly ownership: Ownership,
+    private readonly outbox: Outbox,
+  ) {}
+
+  async run(signal: AbortSignal): Promise<never> {
+    const { job, membership, skips } = this.parts;
+    for (;;) {
+      await sleep(job.clock, INTERVAL_MS, signal);
+      skips.report();
+      for (const { store } of this.ownership.active) store.confirm();
+      try {
+        membership.announcePartitions(await findSourceTopics(job.log, job.plan, job.topics));
+        await this.outbox.refreshTopics();
+      } catch (error) {
+        if (!isLogError(error)) throw error;
+      }
+      await this.purgeShuffle();
+    }
+  }
+
+  async finish(): Promise<void> {
+    await settledWithin(this.parts.job.clock, LAST_PURGE_MS, this.purgeShuffle());
+  }
+
+  /** The shuffle topic has no retention: its records go only once a committed barrier is past them. */
+  private async purgeShuffle(): Promise<void> {
+    const { log, logger, topics } = this.parts.job;
+    try {
+      for (const { index: partition, committed } of this.ownership.active) {
+        const offset = committed?.shuffleOffset ?? 0;
+        if (offset <= (this.purgedOffsets.get(partition) ?? 0)) continue;
+        await log.deleteRecordsBefore({ topic: topics.shuffle, partition, offset });
+        this.purgedOffsets.set(partition, offset);
+      }
+    } catch (error) {
+      if (isLogError(error) || this.hasWarned) return;
+      this.hasWarned = true;
+      logger.warn(
+        `Topic "${topics.shuffle}" will keep growing, because its old records cannot be deleted. ${messageOf(error)}`,
+      );
+    }
+  }
+}

@@ -1,0 +1,114 @@
+import { setMaxListeners } from 'node:events';
+import { settledWithin } from '@millrace/ports';
+import type { Generation, Membership } from '../group/membership';
+import type { PartitionCounts } from '../manifest/source-topics';
+import { StoreView } from '../store/store-view';
+import { Subtask } from '../subtask/subtask';
+import type { SubtaskHost } from '../subtask/subtask-host';
+import type { Job } from '../job';
+
+/** The next owner replays whatever the store still lacks, so a hand-over does not wait long for it. */
+const LAST_APPLY_MS = 1000;
+
+/** The subtasks that one worker has, from their takeover to their release. */
+export class Ownership {
+  /** Those being processed. The list is replaced, never changed. */
+  active: readonly Subtask[] = [];
+  /** The same, by index. */
+  readonly running = new Map<number, Subtask>();
+  /** Also those that are being taken over or handed over. */
+  private readonly held = new Map<number, AbortController>();
+  /** Their last checkpoint has been cut, and they wait for its commit. */
+  private readonly departing = new Set<number>();
+  private assigned: readonly number[] = [];
+  private counts: PartitionCounts = new Map();
+
+  constructor(
+    private readonly job: Job,
+    private readonly membership: Membership,
+    private readonly hostFor: (subtask: number, signal: AbortSignal) => SubtaskHost,
+  ) {}
+
+  /** Whether every assigned subtask is running, and no other is held. */
+  get isSettled(): boolean {
+    return this.held.size === this.assigned.length && this.assigned.every((index) => this.running.has(index));
+  }
+
+  /** Running subtasks that are no longer ours. They go with the next checkpoint. */
+  get leaving(): Subtask[] {
+    return this.active.filter(({ index }) => !this.assigned.includes(index));
+  }
+
+  follow({ assignment }: Generation): void {
+    this.assigned = assignment.subtasks;
+    this.counts = new Map(assignment.partitionCounts);
+    for (const subtask of this.active) subtask.follow(this.counts);
+    for (const index of [...this.membership.claims]) {
+      if (this.assigned.includes(index)) this.takeOver(index);
+      else if (!this.running.has(index) && !this.departing.has(index)) this.drop(index);
+    }
+  }
+
+  /** Call at the cut that holds their last barrier, so that nothing reaches them through memory after it. */
+  stopRunning(subtasks: readonly Subtask[]): void {
+    for (const { index } of subtasks) {
+      this.running.delete(index);
+      this.departing.add(index);
+    }
+    this.active = [...this.running.values()];
+  }
+
+  /** Call once that checkpoint has committed. */
+  async handOver(subtasks: readonly Subtask[]): Promise<void> {
+    await this.awaitStore(subtasks);
+    for (const { index } of subtasks) {
+      if (!this.departing.delete(index)) continue; // Closed meanwhile.
+      this.job.logger.log(`Handed over subtask ${index}.`);
+      this.drop(index);
+      if (this.assigned.includes(index)) this.takeOver(index);
+    }
+  }
+
+  async awaitStore(subtasks: readonly Subtask[]): Promise<void> {
+    await settledWithin(this.job.clock, LAST_APPLY_MS, Promise.all(subtasks.map(({ store }) => store.caughtUp())));
+  }
+
+  /** Drops everything in memory. The claims stay, for the next worker. */
+  close(): void {
+    for (const controller of this.held.values()) controller.abort();
+    this.held.clear();
+    this.departing.clear();
+  }
+
+  private drop(index: number): void {
+    this.held.get(index)?.abort();
+    this.held.delete(index);
+    this.membership.release(index);
+  }
+
+  private takeOver(index: number): void {
+    if (this.held.has(index)) return;
+    const controller = new AbortController();
+    setMaxListeners(0, controller.signal);
+    this.held.set(index, controller);
+    const host = this.hostFor(index, controller.signal);
+    host.spawn(this.restore(host));
+  }
+
+  private async restore(host: SubtaskHost): Promise<void> {
+    const { job, subtask: index, signal } = host;
+    // An earlier owner can no longer add offsets to a transaction. Once none are pending, it can commit nothing more.
+    await this.membership.stableOffsets([{ topic: job.topics.changelog, partition: index }], signal, host.stalled);
+    const store = new StoreView(host);
+    const { barrier, replayed } = await store.takeOver();
+    const subtask = await Subtask.restore(host, store, barrier);
+    signal.throwIfAborted();
+    subtask.follow(this.counts);
+    this.running.set(index, subtask);
+    this.active = [...this.running.values()];
+    job.logger.log(
+      barrier ? `Took over subtask ${index}, replaying ${replayed} changelog records.` : `Started subtask ${index}.`,
+    );
+    host.wake();
+  }
+}

@@ -1,0 +1,26 @@
+// Installs and builds whatever is missing or out of date, so that every command works in a fresh clone.
+import { spawnSync } from 'node:child_process';
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { root } from './root.mjs';
+
+const modifiedMs = (path) => statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+const filesIn = (dir) => readdirSync(join(root, dir), { recursive: true }).map((file) => join(dir, file));
+
+function run(message, command, args, options) {
+  console.error(message);
+  const { status } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+if (modifiedMs('node_modules/.package-lock.json') < modifiedMs('package-lock.json')) {
+  // No dependency needs its install script, and some would look for a C++ compiler.
+  const args = ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error'];
+  run('Installing dependencies...', 'npm', args, { shell: process.platform === 'win32' });
+}
+
+const sources = [...filesIn('libs'), ...filesIn('apps'), 'package-lock.json', 'tsconfig.json', 'scripts/build.mjs'];
+const builtMs = modifiedMs('dist/index.js') && modifiedMs('build/complete');
+if (sources.some((file) => /\.(ts|json|mjs)$/.test(file) && !file.endsWith('.spec.ts') && modifiedMs(file) > builtMs)) {
+  run('Building...', process.execPath, ['scripts/build.mjs']);
+}
