@@ -5,11 +5,30 @@ const MAX_LABELS = 64;
 const LONG_STRING = 128;
 const PAUSE_RECORDS = 256;
 
+/** A field's bytes from the `{` or `,` to the `:`, in words so that they are copied four at a time. */
+interface Label {
+  readonly name: string;
+  readonly length: number;
+  readonly words: Int32Array;
+}
+
+function toLabel(name: string, place: number): Label {
+  const bytes = Buffer.from(`${place === 0 ? '{' : ','}${JSON.stringify(name)}:   `);
+  const words = Int32Array.from({ length: bytes.length >> 2 }, (_, index) => bytes.readInt32LE(4 * index));
+  return { name, length: bytes.length - 3, words };
+}
+
+function writeLabel({ length, words }: Label, out: ByteWriter): void {
+  out.reserve(length + 3);
+  const { view, position } = out;
+  for (let index = 0; index < words.length; index++) view.setInt32(position + 4 * index, words[index], true);
+  out.position = position + length;
+}
+
 /** Writes flat objects straight to bytes, and everything else through `JSON.stringify`, with the same result. */
 export class JsonWriter {
-  /** The name last seen in each place, and its bytes from the `{` or `,` to the `:`. */
-  private readonly names: string[] = [];
-  private readonly labels: Buffer[] = [];
+  /** For the name last seen in each place. */
+  private readonly labels: Label[] = [];
   private paused = 0;
 
   write(value: unknown, out: ByteWriter): void {
@@ -30,12 +49,13 @@ export class JsonWriter {
       const value = object[name];
       if (value === undefined) continue;
       if (place === MAX_LABELS) return false;
-      if (this.names[place] !== name) {
+      let label = this.labels[place];
+      if (label === undefined || label.name !== name) {
         if (!Object.hasOwn(object, name)) return false;
-        this.names[place] = name;
-        this.labels[place] = Buffer.from(`${place === 0 ? '{' : ','}${JSON.stringify(name)}:`);
+        label = this.labels[place] = toLabel(name, place);
       }
-      out.bytes(this.labels[place++]);
+      writeLabel(label, out);
+      place++;
       if (typeof value === 'string') writeString(value, out);
       else if (typeof value === 'number') writeNumber(value, out);
       else if (typeof value === 'boolean' || typeof value === 'bigint' || value === null) out.utf8(String(value));
@@ -78,8 +98,8 @@ function writeNumber(value: number, out: ByteWriter): void {
   if (value < 0) out.buffer[out.position++] = 0x2d;
   const magnitude = Math.abs(value);
   // In two halves, so that the digits come from 32-bit arithmetic.
-  const low = magnitude < 1e8 ? magnitude : magnitude % 1e8;
-  const high = (magnitude - low) / 1e8;
+  const high = Math.floor(magnitude / 1e8);
+  const low = magnitude - high * 1e8;
   if (high > 0) writeDigits(high | 0, 1, out);
   writeDigits(low | 0, high > 0 ? 8 : 1, out);
 }

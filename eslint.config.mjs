@@ -1,0 +1,58 @@
+import js from '@eslint/js';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+/** What each library may import: other libraries, and packages. Dependencies point inward, towards `base`. */
+const ALLOWED = {
+  base: [],
+  ports: ['@millrace/base'],
+  formats: ['@millrace/base'],
+  core: ['@millrace/(base|ports|formats)'],
+  runtime: ['@millrace/(base|ports|core)'],
+  memory: ['@millrace/(base|ports)'],
+  kafka: ['@millrace/(base|ports)', 'kafkajs', '@node-rs/crc32', 'fzstd', 'lz4-napi', 'snappy'],
+  redis: ['@millrace/(base|ports)', 'ioredis'],
+  millrace: ['@millrace/(?!nest).*', 'kafkajs'],
+  nest: ['millrace', '@nestjs/.*'],
+};
+
+const importsOnly = (files, patterns) => ({
+  files,
+  ignores: ['**/*.spec.ts'],
+  rules: { 'no-restricted-imports': ['error', { patterns }] },
+});
+
+const libraryRules = Object.entries(ALLOWED).map(([name, allowed]) =>
+  importsOnly(
+    [`libs/${name}/**`],
+    [
+      {
+        regex: `^(?!\\.|node:|(${allowed.join('|')})$)`,
+        message: `libs/${name} may import only: ${allowed.join(', ') || 'Node'}.`,
+      },
+      { regex: '^\\..*/src(/|$)', message: 'Import another library by its name, and only what its index.ts lists.' },
+    ],
+  ),
+);
+
+export default typescript.config(
+  { ignores: ['dist', 'build'] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    rules: { eqeqeq: 'error', '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }] },
+  },
+  { files: ['**/*.js'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
+  {
+    files: ['{libs,apps}/**/*.ts'],
+    ignores: ['**/*.spec.ts'],
+    languageOptions: { parserOptions: { project: './tsconfig.json' } },
+    rules: { '@typescript-eslint/no-floating-promises': 'error' },
+  },
+  ...libraryRules,
+  importsOnly(
+    ['apps/**', 'bench/**'],
+    [{ regex: '^@millrace/|/libs/', message: 'Use the public API, as a user would.' }],
+  ),
+);

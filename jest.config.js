@@ -1,0 +1,32 @@
+const swc = {
+  jsc: {
+    target: 'es2022',
+    parser: { syntax: 'typescript', decorators: true },
+    transform: { legacyDecorator: true, decoratorMetadata: true, useDefineForClassFields: false },
+  },
+};
+
+const common = {
+  transform: { '\\.ts$': ['@swc/jest', swc] },
+  moduleNameMapper: {
+    '^@millrace/(.*)$': '<rootDir>/libs/$1/src',
+    '^millrace$': '<rootDir>/libs/millrace/src',
+    '^millrace/nest$': '<rootDir>/libs/nest/src',
+  },
+  modulePathIgnorePatterns: ['<rootDir>/build', '<rootDir>/dist', '<rootDir>/bench'],
+};
+
+module.exports = {
+  testTimeout: 120_000,
+  // The tests on real services share one Redis, which some of them flush.
+  maxWorkers: 1,
+  projects: [
+    {
+      ...common,
+      displayName: 'unit',
+      testMatch: ['<rootDir>/{libs,apps,test}/**/*.spec.ts'],
+      setupFiles: ['<rootDir>/test/support/no-services.ts'],
+    },
+    { ...common, displayName: 'services', testMatch: ['<rootDir>/test/**/*.e2e-spec.ts'] },
+  ],
+};

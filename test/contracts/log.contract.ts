@@ -1,0 +1,252 @@
+// What the runtime relies on from a log. It runs against the in-memory one and against Kafka.
+import { RecordCursor, RecordWriter } from '@millrace/ports';
+import { failureOf } from '../support/rows';
+
+const SESSION_TIMEOUT_MS = 6000;
+const TIMEOUT_MS = 30_000;
+
+function blockOf(...values) {
+  const writer = new RecordWriter();
+  for (const value of values) writer.appendBytes(Date.now(), Buffer.from('key'), Buffer.from(value));
+  return writer.take();
+}
+
+async function eventually(check) {
+  for (let attempt = 0; ; attempt++) {
+    try {
+      return await check();
+    } catch (error) {
+      if (attempt === 200) throw error;
+      await new Promise((resolve) => setTimeout(resolve, 100));
+    }
+  }
+}
+
+const kindOf = async (promise) => (await failureOf(promise)).kind;
+
+export function describeLogContract(name, createLog, unique) {
+  describe(`the log port on ${name}`, () => {
+    let log, other;
+    beforeEach(async () => {
+      [log, other] = [createLog(), createLog()];
+      await Promise.all([log.connect(), other.connect()]);
+    });
+    afterEach(() => Promise.all([log.close(), other.close()]));
+
+    async function newPartition(config = {}) {
+      const topic = unique('topic');
+      await log.createTopic({ topic, partitions: 1, config });
+      return { topic, partition: 0 };
+    }
+
+    /** Waits until `end` is stable, because a commit is answered before its markers are written. */
+    async function readValues(place, offset, end) {
+      const values = [];
+      while (offset < end) {
+        const { blocks, nextOffset } = await log.read({ ...place, offset }, 2 ** 20);
+        for (const block of blocks)
+          for (const record = new RecordCursor(block, offset); record.next();) values.push(String(record.value()));
+        offset = nextOffset;
+      }
+      return values;
+    }
+
+    async function begin(place, id, ...values) {
+      const producer = await log.initProducer(id, TIMEOUT_MS);
+      await producer.addPartitions([place]);
+      await producer.produce(place, blockOf(...values));
+      return producer;
+    }
+
+    const joinRequest = (memberId, userData = 'data') => ({
+      memberId,
+      sessionTimeoutMs: SESSION_TIMEOUT_MS,
+      topics: [],
+      userData: Buffer.from(userData),
+    });
+    const assignment = ({ memberId }, userData) => ({ memberId, partitions: [], userData: Buffer.from(userData) });
+
+    async function joinAlone(group, memberId = '') {
+      const member = await group.join(joinRequest(memberId));
+      await group.sync(member, [assignment(member, 'all')]);
+      return member;
+    }
+
+    it('creates a topic once, and describes it', async () => {
+      const topic = unique('topic');
+      await log.createTopic({ topic, partitions: 3, config: { 'cleanup.policy': 'compact' } });
+      await other.createTopic({ topic, partitions: 5, config: {} });
+      await eventually(async () =>
+        expect([...(await log.partitionCounts([topic, unique('missing')]))]).toEqual([[topic, 3]]),
+      );
+      expect(await log.listTopics()).toContain(topic);
+      expect(await log.topicConfig(topic)).toMatchObject({ 'cleanup.policy': 'compact' });
+    });
+
+    it('keeps keys, values, tombstones, headers and timestamps', async () => {
+      const place = await newPartition();
+      const now = Date.now();
+      const writer = new RecordWriter();
+      writer.appendBytes(now, Buffer.alloc(4), Buffer.alloc(20_000, 'v'), [
+        ['é', Buffer.from('1')],
+        ['é', undefined],
+      ]);
+      writer.appendBytes(now - 5000, undefined, Buffer.alloc(0));
+      writer.appendBytes(now + 5, Buffer.alloc(0), undefined);
+      await log.append(place, writer.take());
+
+      const records = [];
+      const { blocks } = await log.read({ ...place, offset: 0 }, 1);
+      for (const record = new RecordCursor(blocks[0]); record.next();) {
+        records.push([
+          record.offset,
+          record.timestampMs - now,
+          record.key()?.length,
+          record.value()?.length,
+          record.headers(),
+        ]);
+      }
+      expect(records).toEqual([
+        [
+          0,
+          0,
+          4,
+          20_000,
+          [
+            ['é', Buffer.from('1')],
+            ['é', undefined],
+          ],
+        ],
+        [1, -5000, undefined, 0, []],
+        [2, 5, 0, undefined, []],
+      ]);
+    });
+
+    it('reads every partition of a topic, whichever broker leads it', async () => {
+      const topic = unique('wide');
+      await log.createTopic({ topic, partitions: 6, config: {} });
+      const places = [0, 1, 2, 3, 4, 5].map((partition) => ({ topic, partition }));
+      const reading = Promise.all(places.map((place) => readValues(place, 0, 3)));
+      const producer = await other.initProducer(unique('id'), TIMEOUT_MS);
+      await producer.addPartitions(places);
+      for (const round of [0, 1]) {
+        const offsets = await Promise.all(
+          places.map((place) => producer.produce(place, blockOf(`${place.partition}.${round}`))),
+        );
+        expect(offsets).toEqual(places.map(() => round));
+      }
+      await producer.commit();
+      expect(await reading).toEqual(places.map(({ partition }) => [`${partition}.0`, `${partition}.1`]));
+    });
+
+    it('hides an open transaction, and says that it is in the way', async () => {
+      const place = await newPartition();
+      const id = unique('id');
+      const producer = await begin(place, id, 'a', 'b');
+      expect(await log.read({ ...place, offset: 0 }, 1024)).toEqual({ blocks: [], nextOffset: 0, stalled: true });
+      expect([await log.offset(place, 'stable'), await log.offset(place, 'end')]).toEqual([0, 2]);
+      expect(await other.openTransactions(id)).toEqual([id]);
+      await producer.commit();
+      expect(await readValues(place, 0, 3)).toEqual(['a', 'b']);
+      expect(await other.openTransactions(id)).toEqual([]);
+    });
+
+    it('leaves out aborted transactions that interleave, from any offset', async () => {
+      const place = await newPartition();
+      const [first, second] = [unique('id'), unique('id')];
+      await (await begin(place, first, 'A')).commit();
+      await readValues(place, 0, 2);
+      await begin(place, first, 'begun first, aborted last');
+      await begin(place, second, 'begun last, aborted first');
+      await other.initProducer(second, TIMEOUT_MS);
+      await other.initProducer(first, TIMEOUT_MS);
+      await (await begin(place, first, 'C')).commit();
+      expect(await readValues(place, 0, 8)).toEqual(['A', 'C']);
+      for (const offset of [1, 2, 3, 4, 5, 6]) expect(await readValues(place, offset, 8)).toEqual(['C']);
+    });
+
+    it('fences a producer when its id starts again', async () => {
+      const place = await newPartition();
+      const id = unique('id');
+      const old = await begin(place, id, 'lost');
+      await other.initProducer(id, TIMEOUT_MS);
+      expect(await kindOf(old.produce(place, blockOf('more')))).toBe('fenced');
+      expect(await kindOf(old.commit())).toBe('fenced');
+      expect(await readValues(place, 0, 2)).toEqual([]);
+    });
+
+    it('refuses a batch that is too large, and takes the next', async () => {
+      const place = await newPartition({ 'max.message.bytes': '1000' });
+      const producer = await begin(place, unique('id'), 'a');
+      expect(await kindOf(producer.produce(place, blockOf('x'.repeat(1000))))).toBe('too-large');
+      expect(await producer.produce(place, blockOf('b'))).toBe(1);
+      await producer.commit();
+    });
+
+    it('deletes records, and refuses to read outside what it has', async () => {
+      const place = await newPartition();
+      await log.append(place, blockOf('a', 'b', 'c'));
+      await log.deleteRecordsBefore({ ...place, offset: 2 });
+      expect(await log.offset(place, 'start')).toBe(2);
+      expect(await readValues(place, 2, 3)).toEqual(['c']);
+      for (const offset of [1, 4]) expect(await kindOf(log.read({ ...place, offset }, 1024))).toBe('out-of-range');
+    });
+
+    it('rebalances a group when a member joins and when it leaves', async () => {
+      const groupId = unique('group');
+      const [a, b] = [log.group(groupId), other.group(groupId)];
+      const first = await joinAlone(a);
+      await a.heartbeat(first);
+
+      const joining = b.join(joinRequest('', 'from b'));
+      await eventually(async () => expect(await kindOf(a.heartbeat(first))).toBe('rebalancing'));
+      const [leader, follower] = await Promise.all([a.join(joinRequest(first.memberId, 'from a')), joining]);
+      expect([leader.generation, follower.generation, follower.members]).toEqual([
+        first.generation + 1,
+        first.generation + 1,
+        undefined,
+      ]);
+      expect(leader.members.map(({ userData }) => String(userData)).sort()).toEqual(['from a', 'from b']);
+      const shares = await Promise.all([
+        b.sync(follower, []),
+        a.sync(leader, [assignment(leader, 'for a'), assignment(follower, 'for b')]),
+      ]);
+      expect(shares.map(String)).toEqual(['for b', 'for a']);
+      expect(await kindOf(a.heartbeat(first))).toBe('stale-generation');
+
+      await b.leave(follower.memberId);
+      expect(await kindOf(a.heartbeat(leader))).toBe('rebalancing');
+      expect(await kindOf(b.heartbeat(follower))).toBe('unknown-member');
+      expect(await kindOf(b.join(joinRequest(follower.memberId)))).toBe('unknown-member');
+      await a.leave(leader.memberId);
+    });
+
+    it('commits offsets only for a member of the current generation, and holds them unstable until the end', async () => {
+      const place = await newPartition();
+      const groupId = unique('group');
+      const group = log.group(groupId);
+      const stale = await joinAlone(group);
+      const member = await joinAlone(group, stale.memberId);
+      expect(await group.stableOffsets([place])).toEqual([-1]);
+
+      const producer = await begin(place, unique('id'), 'a');
+      const offsets = [{ ...place, offset: 7 }];
+      await producer.addGroup(groupId);
+      expect(await kindOf(producer.commitOffsets(groupId, stale, offsets))).toBe('stale-generation');
+      expect(await kindOf(producer.commitOffsets(groupId, { ...member, memberId: 'nobody' }, offsets))).toBe(
+        'unknown-member',
+      );
+      await producer.commitOffsets(groupId, member, offsets);
+      await group.leave(member.memberId);
+      expect(await kindOf(other.group(groupId).stableOffsets([place]))).toBe('unstable-offsets');
+      await producer.commit();
+      await eventually(async () => expect(await group.stableOffsets([place])).toEqual([7]));
+    });
+
+    it('fails what is waiting when it is closed', async () => {
+      const reading = other.read({ ...(await newPartition()), offset: 0 }, 1024);
+      await other.close();
+      expect(await kindOf(reading)).toBe('unavailable');
+    });
+  });
+}
