@@ -39,17 +39,15 @@ describe('records from other producers', () => {
       ['{"a":9007199254740993}', null, 'null'].map((value) => ({ ...record, value })),
     );
     const env = cluster();
-    env
-      .fromSource(kafkaRecordSource({ topic: input, format: json(), bounded: true }))
-      .sinkTo(
-        kafkaSink({
-          topic: () => output,
-          format: json(),
-          key: (r) => r.key,
-          value: (r) => r.value,
-          headers: (r) => r.headers,
-        }),
-      );
+    env.fromSource(kafkaRecordSource({ topic: input, format: json(), bounded: true })).sinkTo(
+      kafkaSink({
+        topic: () => output,
+        format: json(),
+        key: (r) => r.key,
+        value: (r) => r.value,
+        headers: (r) => r.headers,
+      }),
+    );
     await env.execute(services.unique('job'));
 
     const headers = { trace: [Buffer.from('a'), Buffer.from('b')] };

@@ -28,8 +28,8 @@ describe('the tarball', () => {
   beforeAll(() => {
     // Packed from a copy, because packing builds, and other tests are using the build.
     run(ROOT, 'cp', ['-R', 'dist', 'docs', 'README.md', dir]);
-    const { scripts: _, ...manifest } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
-    writeFileSync(join(dir, 'package.json'), JSON.stringify(manifest));
+    const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+    writeFileSync(join(dir, 'package.json'), JSON.stringify({ ...manifest, scripts: {} }));
     const tarball = run(dir, 'npm', ['pack', '--silent']).trim();
     rmSync(join(dir, 'dist'), { recursive: true });
     writeFileSync(join(dir, 'package.json'), '{ "private": true }');

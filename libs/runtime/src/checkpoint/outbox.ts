@@ -36,6 +36,8 @@ export class Outbox {
     this.nowMs = job.clock.nowMs();
     this.transaction = this.newTransaction();
     this.transaction.open();
+    // Before any record, so that one which is too large for its topic can be named.
+    for (const { node } of job.plan.sinks) for (const name of node.sink.topics ?? []) this.topic(name);
   }
 
   get isFull(): boolean {

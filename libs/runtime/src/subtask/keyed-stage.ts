@@ -11,6 +11,7 @@ import {
   StatePager,
   WatermarkValve,
 } from '@millrace/core';
+import { partitionId } from '@millrace/ports';
 import type { Barrier, KeyedSnapshot } from '../checkpoint/barrier';
 import { type PartitionCounts, partitionsOfSource } from '../manifest/source-topics';
 import type { FrameContents } from '../shuffle/frame';
@@ -73,10 +74,16 @@ export class KeyedStage implements Stage {
 
   follow(counts: PartitionCounts): void {
     const { plan, manifest } = this.host.job;
-    const { node } = plan.upstream.get(this.planned)!;
-    if (node.type !== 'source' || node.source.kind !== 'kafkaSource' || node.source.bounded) return;
+    const { node, uid } = plan.upstream.get(this.planned)!;
+    if (node.type !== 'source') return;
+    const partitions =
+      node.source.kind === 'kafkaSource' ? partitionsOfSource(node.source, counts) : [{ topic: '', partition: 0 }];
+    const { start, end } = manifest.ranges.get(uid) ?? {};
+    const hasRecords = (id: string): boolean => !end || end[id] > (start?.[id] ?? 0);
     const reading = new Set(
-      partitionsOfSource(node.source, counts).map(({ partition }) => partition % manifest.parallelism),
+      partitions
+        .filter((place) => hasRecords(partitionId(place)))
+        .map(({ partition }) => partition % manifest.parallelism),
     );
     this.valve.countOnly(range(manifest.parallelism).map((subtask) => reading.has(subtask)));
     this.time.watermarkMs = this.valve.watermarkMs;
