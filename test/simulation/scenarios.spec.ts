@@ -129,7 +129,8 @@ describe('checkpoints', () => {
     const store = cluster.store.subtask({ name: 'job', id: 'id1' }, 0);
     expect((await store.timers('window-1', Buffer.alloc(0), 1000)).result).toHaveLength(1);
     const changelog = cluster.broker.partition({ topic: 'job.changelog', partition: 0 });
-    changelog.compact();
+    cluster.living[0].kill();
+    await cluster.clock.advance(2 * 86_400_000);
     changelog.compact();
     expect(cluster.kafka.read('job.changelog')).toHaveLength(3); // the barrier, and one window with its timer
   });
@@ -275,9 +276,8 @@ describe('the store', () => {
     first.kill();
     cluster.losesMessage = () => false;
     const changelog = cluster.broker.partition({ topic: 'job.changelog', partition: 0 });
-    changelog.compact();
-    changelog.compact();
     await cluster.clock.advance(2 * 86_400_000);
+    changelog.compact();
 
     cluster.write('in', [{ key: 'c', time: 21 }]);
     cluster.start();

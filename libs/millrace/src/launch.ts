@@ -19,6 +19,7 @@ export async function launch(plan: JobPlan, config: Config, jobName: string | un
   const name = storedName(jobName, config);
   if (!config.kafka) refuseKafkaConnectors(plan);
   const { kafka = new InMemoryKafka(), redis } = config;
+  if (!config.kafka) (kafka as InMemoryKafka).broker.isEverReplayed = false;
   const clock = systemClock;
   const named = jobName === undefined ? config.logger : prefixed(config.logger, `Job ${JSON.stringify(jobName)}: `);
   // Locally there are no takeovers to tell of.

@@ -55,6 +55,7 @@ export class Cluster {
     const { clock } = this;
     const { signal } = this.controller;
     let firstFailureMs: number | undefined;
+    let missingSinceMs: number | undefined;
     // CONCURRENT_TRANSACTIONS is normal just after a commit, so the first retries come within milliseconds.
     for (let delayMs = 1; ; delayMs = Math.min(1.5 * delayMs, MAX_RETRY_DELAY_MS)) {
       try {
@@ -62,7 +63,8 @@ export class Cluster {
       } catch (error) {
         signal.throwIfAborted();
         const waitedMs = clock.elapsedMs() - (firstFailureMs ??= clock.elapsedMs());
-        if (error instanceof UnknownTopic && waitedMs >= MISSING_TOPIC_GRACE_MS) throw missingTopic(error.topic);
+        if (!(error instanceof UnknownTopic)) missingSinceMs = undefined;
+        else if (waitedMs - (missingSinceMs ??= waitedMs) >= MISSING_TOPIC_GRACE_MS) throw missingTopic(error.topic);
         const mayHaveArrived =
           error instanceof NetworkError
             ? error.wasSent

@@ -34,6 +34,8 @@ export class MemoryBroker {
   /** Wakes whenever a transaction has committed. */
   readonly committed = new Wakeup();
   readonly topics = new Map<string, { partitions: MemoryPartition[]; config: Record<string, string> }>();
+  /** False for the log of a single local run, which therefore need keep no tombstone. */
+  isEverReplayed = true;
   private readonly groups = new Map<string, MemoryGroup>();
   private readonly epochs = new Map<string, ProducerEpoch>();
 
@@ -44,8 +46,12 @@ export class MemoryBroker {
   ) {}
 
   createTopic({ topic, partitions, config }: TopicSpec): void {
+    const keepsMs = Number(config['delete.retention.ms'] ?? 86_400_000);
+    const tombstoneCutoffMs = (): number => (this.isEverReplayed ? this.clock.nowMs() - keepsMs : Infinity);
     getOrCreate(this.topics, topic, () => ({
-      partitions: range(partitions).map(() => new MemoryPartition(config['cleanup.policy'] === 'compact')),
+      partitions: range(partitions).map(
+        () => new MemoryPartition(config['cleanup.policy'] === 'compact' ? tombstoneCutoffMs : undefined),
+      ),
       config: { ...DEFAULT_CONFIG, ...config },
     }));
   }

@@ -20,10 +20,10 @@ export class MemoryPartition {
   /** Where each open transaction begins. */
   private readonly open = new Map<Outcome, number>();
   private bytes = 0;
-  private compactedTo = 0;
   private compactAtBytes = MIN_BYTES_TO_COMPACT;
 
-  constructor(private readonly isCompacted: boolean) {}
+  /** For a compacted topic, `tombstoneCutoffMs` tells the time up to which tombstones have expired. */
+  constructor(private readonly tombstoneCutoffMs: (() => number) | undefined) {}
 
   get stable(): number {
     return Math.min(this.end, ...this.open.values());
@@ -43,7 +43,7 @@ export class MemoryPartition {
   writeMarker(outcome: Outcome): void {
     this.open.delete(outcome);
     this.end++;
-    if (this.isCompacted && this.bytes >= this.compactAtBytes) this.compact();
+    if (this.tombstoneCutoffMs && this.bytes >= this.compactAtBytes) this.compact();
     for (const listener of this.listeners) listener();
   }
 
@@ -72,7 +72,7 @@ export class MemoryPartition {
 
   /**
    * Keeps the last stable record of each key, as Kafka's cleaner would in time. Without this, a local job's memory
-   * would grow with its input. Tombstones stay for one more round, which stands in for `delete.retention.ms`.
+   * would grow with its input.
    */
   compact(): void {
     const stableCount = this.firstEndingAfter(this.stable);
@@ -80,14 +80,14 @@ export class MemoryPartition {
       .slice(0, stableCount)
       .flatMap(({ block, outcome }) => (outcome.state === 'committed' ? [block] : []));
     const keyOf = (record: RecordCursor): string => latin1(record.buffer, record.keyStart, record.keyEnd);
+    const cutoffMs = this.tombstoneCutoffMs!();
     const lastOffsets = new Map<string, number>();
     for (const block of blocks) {
       for (const record = new RecordCursor(block); record.next();) lastOffsets.set(keyOf(record), record.offset);
     }
     const survives = (record: RecordCursor): boolean =>
-      lastOffsets.get(keyOf(record)) === record.offset && (record.valueStart >= 0 || record.offset >= this.compactedTo);
+      lastOffsets.get(keyOf(record)) === record.offset && (record.valueStart >= 0 || record.timestampMs > cutoffMs);
     const kept = blocks.flatMap((block) => keepOnly(block, survives)).map((block) => ({ block, outcome: COMMITTED }));
-    this.compactedTo = this.stable;
     this.batches = [...kept, ...this.batches.slice(stableCount)];
     this.bytes = this.batches.reduce((sum, { block }) => sum + block.sizeBytes, 0);
     this.compactAtBytes = Math.max(MIN_BYTES_TO_COMPACT, 3 * this.bytes);

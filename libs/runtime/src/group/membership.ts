@@ -1,13 +1,5 @@
 import { ignore, Wakeup } from '@millrace/base';
-import {
-  type Group,
-  isLogError,
-  LogError,
-  type Member,
-  settledWithin,
-  sleep,
-  type TopicPartition,
-} from '@millrace/ports';
+import { type Group, isLogError, LogError, type Member, sleep, type TopicPartition } from '@millrace/ports';
 import type { Job } from '../job';
 import type { PartitionCounts } from '../manifest/source-topics';
 import { encodeVersioned } from '../versioned-json';
@@ -38,6 +30,7 @@ export class Membership {
   private readonly nudge = new Wakeup();
   private memberId = '';
   private mustJoin = true;
+  private joining: Promise<void> | undefined;
   private onChange = ignore;
 
   constructor(
@@ -56,9 +49,12 @@ export class Membership {
     for (;;) {
       signal.throwIfAborted();
       try {
-        if (this.mustJoin) await this.join();
+        if (this.mustJoin) await (this.joining = this.join());
         else await this.group.heartbeat(this.current!);
-        if (!this.mustJoin && !signal.aborted) await settledWithin(clock, heartbeatMs, this.nudge.next());
+        if (this.mustJoin || signal.aborted) continue;
+        const cancel = clock.setTimer(heartbeatMs, this.nudge.wake);
+        await this.nudge.next();
+        cancel();
       } catch (error) {
         if (signal.aborted || !isLogError(error)) throw error;
         if (error.kind === 'unknown-member') this.expelled(this.memberId);
@@ -123,6 +119,8 @@ export class Membership {
 
   /** Lets the others take over at once, where they would have waited for our session to end. */
   async leave(): Promise<void> {
+    // A first join that is still under way is about to make us a member.
+    if (this.memberId === '') await this.joining?.catch(ignore);
     if (this.memberId !== '') await this.group.leave(this.memberId);
   }
 

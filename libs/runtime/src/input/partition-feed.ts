@@ -1,7 +1,9 @@
 import { messageOf, MillraceError, Wakeup } from '@millrace/base';
-import { isLogError, RecordCursor, type StoredBlock, type TopicPartition } from '@millrace/ports';
+import { isLogError, RecordCursor, sleep, type StoredBlock, type TopicPartition } from '@millrace/ports';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { readWithoutGaps } from './read-records';
+
+const RETRY_MS = 1000;
 
 /** Reads one partition ahead of its consumer, by about two fetches, and hands out records synchronously. */
 export class PartitionFeed implements TopicPartition {
@@ -90,6 +92,7 @@ export class PartitionFeed implements TopicPartition {
       } catch (error) {
         if (!isLogError(error, 'unavailable') || host.signal.aborted) throw error;
         host.job.logger.warn(`Waiting to read topic "${topic}", partition ${partition}. ${error.message}`);
+        await sleep(host.job.clock, RETRY_MS, host.signal);
       }
     }
   }

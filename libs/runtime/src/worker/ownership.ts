@@ -87,7 +87,8 @@ export class Ownership {
   }
 
   private takeOver(index: number): void {
-    if (this.held.has(index)) return;
+    // Our copy of the assignment may be out of date, but a claim never is.
+    if (this.held.has(index) || !this.membership.claims.has(index)) return;
     const controller = new AbortController();
     setMaxListeners(0, controller.signal);
     this.held.set(index, controller);
