@@ -46,7 +46,9 @@ async function main(args: string[]): Promise<void> {
   const [found, expected] = [totalBytes(rows), edits.reduce((sum, { delta }) => sum + delta, 0)];
   console.log(`The rows add up to ${formatted(found)} bytes, and the edits to ${formatted(expected)}.`);
   if (found !== expected)
-    console.log('The job leaves out the users in BOTS, and edits that come over 5 s out of order may be late.');
+    console.log(
+      'They differ because edits over 5 s out of order may be late, or because the variable BOTS names users to leave out.',
+    );
 }
 
 main(process.argv.slice(2)).catch((error: Error) => {

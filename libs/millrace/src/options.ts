@@ -70,6 +70,12 @@ const NAMES = [
   'handleSignals',
 ];
 
+/** kafkajs ignores others, so a misspelt `ssl` would mean plain text. */
+const KAFKA_NAMES = [
+  ...['brokers', 'ssl', 'sasl', 'clientId', 'connectionTimeout', 'authenticationTimeout', 'reauthenticationThreshold'],
+  ...['requestTimeout', 'enforceRequestTimeout', 'retry', 'socketFactory', 'logLevel', 'logCreator'],
+];
+
 export const toParallelism = (value: number | string, what: string): number => toCount(value, what, MAX_PARALLELISM);
 /** Twice this has to fit into Kafka's default limit on a transaction, which is 15 minutes. */
 export const toCheckpointInterval = (value: Duration, what: string): number => toMillis(value, what, 1, 5 * 60_000);
@@ -136,6 +142,7 @@ function toKafka(value: KafkaConfig | InMemoryKafka | string, what: string): Kaf
         }
       : value;
   const brokers: unknown = config?.brokers;
+  if (brokers !== undefined) checkOptionNames(config, KAFKA_NAMES, what);
   if (typeof brokers === 'function') return config;
   if (!Array.isArray(brokers) || brokers.length === 0) {
     throw new InvalidOptionError(

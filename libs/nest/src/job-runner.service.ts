@@ -1,6 +1,6 @@
 import { Inject, Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { StreamExecutionEnvironment } from 'millrace';
+import { InMemoryKafka, type JobClient, StreamExecutionEnvironment } from 'millrace';
 import { type FoundJob, JobExplorer } from './job.explorer';
 import { JobRegistry } from './job.registry';
 import { MILLRACE_OPTIONS, type MillraceModuleOptions } from './millrace.options';
@@ -37,12 +37,20 @@ export class JobRunnerService implements OnApplicationBootstrap, OnModuleDestroy
     // Every job is described before any connects, so that a mistake in one starts none.
     const environments = await Promise.all(jobs.map((job) => this.describe(job)));
     try {
-      for (const [index, env] of environments.entries())
-        this.registry.add(await env.executeAsync(jobs[index].options.name));
+      for (const [index, env] of environments.entries()) this.watch(await env.executeAsync(jobs[index].options.name));
     } catch (error) {
       await this.stopAll();
       throw error;
     }
+  }
+
+  /** A failed job does not end the application. But if that then has nothing left to do, it must not exit as a success. */
+  private watch(client: JobClient): void {
+    this.registry.add(client);
+    if (this.options.kafka instanceof InMemoryKafka) return; // A test, whose exit code is not ours to set.
+    client.getJobExecutionResult().catch(async () => {
+      if ((await client.getJobStatus()) === 'FAILED') process.exitCode ||= 1;
+    });
   }
 
   private async describe({ definition, options }: FoundJob): Promise<StreamExecutionEnvironment> {

@@ -98,6 +98,7 @@ export class Replica {
     let outcome: ReplicaStatus = 'FINISHED';
     try {
       await this.unlessAborted(this.supervise());
+      job.logger.log(this.isStopping ? 'Stopped at a checkpoint, and handed its work over.' : 'Its input has ended.');
     } catch (error) {
       outcome = error instanceof MillraceError && error.code === 'CANCELED' ? 'CANCELED' : 'FAILED';
       throw error;

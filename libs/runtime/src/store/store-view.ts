@@ -36,6 +36,8 @@ export class StoreView implements CommittedState {
   appliedCheckpoint = 0;
   /** Committed, and waiting to be applied. */
   backlogBytes = 0;
+  /** The changelog has no committed record from here on, as far as we know. */
+  committedOffset = 0;
 
   private readonly store: SubtaskStore;
   private readonly changelog: TopicPartition;
@@ -43,7 +45,6 @@ export class StoreView implements CommittedState {
   private readonly progress = new Wakeup();
   private position: StorePosition | undefined;
   private appliedOffset = 0;
-  private committedOffset = 0;
   private isConfirming = false;
   /** Applies and repairs take turns. */
   private turn: Promise<unknown> = Promise.resolve();

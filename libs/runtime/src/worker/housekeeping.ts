@@ -17,6 +17,7 @@ export class Housekeeping {
     private readonly parts: ReplicaParts,
     private readonly ownership: Ownership,
     private readonly outbox: Outbox,
+    private readonly wake: () => void,
   ) {}
 
   async run(signal: AbortSignal): Promise<never> {
@@ -28,6 +29,7 @@ export class Housekeeping {
       try {
         membership.announcePartitions(await findSourceTopics(job.log, job.plan, job.topics));
         await this.outbox.refreshTopics();
+        await this.passAbortedChanges();
       } catch (error) {
         if (!isLogError(error)) throw error;
       }
@@ -37,6 +39,17 @@ export class Housekeeping {
 
   async finish(): Promise<void> {
     await settledWithin(this.parts.job.clock, LAST_PURGE_MS, this.purgeShuffle());
+  }
+
+  /** A former owner's aborted records can land behind our last barrier, and would show as lag until the next one. */
+  private async passAbortedChanges(): Promise<void> {
+    const { log, topics } = this.parts.job;
+    for (const subtask of this.ownership.active.filter(({ hasMoved }) => !hasMoved)) {
+      const stable = await log.offset({ topic: topics.changelog, partition: subtask.index }, 'stable');
+      if (stable <= subtask.store.committedOffset + 1) continue;
+      subtask.hasMoved = true;
+      this.wake();
+    }
   }
 
   /** The shuffle topic has no retention: its records go only once a committed barrier is past them. */

@@ -73,7 +73,7 @@ export class Worker {
   /** Resolves when the job has ended, or after `stop` when everything has been committed. */
   async run(): Promise<void> {
     const { signal } = this.controller;
-    const housekeeping = new Housekeeping(this.parts, this.ownership, this.outbox);
+    const housekeeping = new Housekeeping(this.parts, this.ownership, this.outbox, this.wake);
     housekeeping.run(signal).catch(this.fail);
     try {
       for (;;) {
