@@ -6,8 +6,10 @@ import typescript from 'typescript-eslint';
 const ALLOWED = {
   base: [],
   ports: ['@millrace/base'],
-  formats: ['@millrace/base'],
-  core: ['@millrace/(base|ports|formats)'],
+  formats: ['@millrace/base', 'csv-(parse|stringify)/sync'],
+  core: ['@millrace/(base|ports)', 'luxon'],
+  connectors: ['@millrace/(base|ports|formats|core)', 'csv-parse/sync', 'iconv-lite', 'eventsource-parser'],
+  streams: ['@millrace/(base|formats|core|connectors)'],
   runtime: ['@millrace/(base|ports|core)'],
   memory: ['@millrace/(base|ports)'],
   kafka: ['@millrace/(base|ports)', 'kafkajs', '@node-rs/crc32', 'fzstd', 'lz4-napi', 'snappy'],

@@ -140,7 +140,7 @@ describe('a bad record', () => {
       topic: input,
       partition: 0,
       offset: 3,
-      operator: '"total" (sum)',
+      operator: 'total',
     });
     await until('the offset shows', async () => (await services.committed(name, input))[0] === 3);
     await run(lenient, (value) => typeof value?.n === 'number');

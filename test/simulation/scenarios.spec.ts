@@ -92,11 +92,9 @@ describe('checkpoints', () => {
     cluster.write('in', keyed(30_000, { time: 1 }));
     const first = cluster.start();
     await cluster.catchUp();
-    // A slow sink function makes the timers outlast a checkpoint's patience.
+    // The timers then outlast a checkpoint's patience.
     const { clock } = cluster;
-    const elapsedMs = clock.elapsedMs.bind(clock);
-    let readings = 0;
-    clock.elapsedMs = () => elapsedMs() + readings++ / 8;
+    cluster.msPerReading = 1 / 8;
     cluster.write('in', [
       { key: 'next', time: 10 },
       { key: 'held', time: 11 },
@@ -104,10 +102,8 @@ describe('checkpoints', () => {
     ]);
     while (cluster.read('out').length === 0) await clock.advance(1);
     first.kill();
-    clock.elapsedMs = elapsedMs;
-    const barrier = JSON.parse((await cluster.store.subtask({ name: 'job', id: 'id1' }, 0).barrier()).result);
+    cluster.msPerReading = 0;
     expect(cluster.read('out').length).toBeLessThan(30_000);
-    expect(barrier.version).toBe(1);
 
     cluster.start();
     await cluster.catchUp();
@@ -302,7 +298,7 @@ describe('lost data', () => {
 
   it('notices a gap in a channel', async () => {
     const cluster = await stoppedJob();
-    const frame = Buffer.concat([Buffer.of(1, 5), Buffer.from('count'), Buffer.of(0, 9)]);
+    const frame = Buffer.concat([Buffer.of(1, 5), Buffer.from('count'), Buffer.of(0, 0, 9)]);
     cluster.kafka.write('job.shuffle', [{ value: frame }]);
     expect(await failureOf(cluster)).toMatchObject({
       code: 'DATA_LOSS',

@@ -16,6 +16,7 @@ class SimulatedProcess {
   isDone = false;
   isKilled = false;
   private backlog;
+  private busyMs = 0;
 
   constructor(private readonly cluster) {}
 
@@ -49,7 +50,7 @@ class SimulatedProcess {
     const nowMs = () => clock.nowMs();
     return {
       nowMs,
-      elapsedMs: () => clock.elapsedMs(),
+      elapsedMs: () => clock.elapsedMs() + (this.busyMs += this.cluster.msPerReading),
       setTimer,
       yield: () => new Promise((resolve) => setTimer(1, resolve)),
     };
@@ -95,6 +96,8 @@ export class SimulatedCluster {
   readonly store = new MemoryStore();
   readonly processes = [];
   readonly lines = [];
+  /** Makes work take time, as a replica measures it. */
+  msPerReading = 0;
   latencyMs = () => 1;
   losesMessage = (_method, _process) => false;
   private ids = 0;
@@ -121,7 +124,7 @@ export class SimulatedCluster {
       stateCacheBytes: 2 ** 28,
     };
     Replica.start(
-      planJob(env.graph.nodes),
+      (parallelism) => planJob(env.graph.nodes, env.graph.settings, parallelism),
       { ...defaults, ...this.settings, ...settings },
       {
         log: process.remote(new MemoryLog(this.broker), () => new LogError('unavailable', 'No answer.')),
@@ -137,8 +140,8 @@ export class SimulatedCluster {
     return process;
   }
 
-  async runUntil(what, holds, limitMs = 300_000) {
-    for (const deadlineMs = this.clock.elapsedMs() + limitMs; !holds(); await this.clock.advance(50)) {
+  async runUntil(what, holds, limitMs = 300_000, stepMs = 50) {
+    for (const deadlineMs = this.clock.elapsedMs() + limitMs; !holds(); await this.clock.advance(stepMs)) {
       if (this.clock.elapsedMs() < deadlineMs) continue;
       const errors = this.processes.flatMap(({ error }) => error?.stack ?? []);
       throw new Error([`Gave up waiting until ${what}.`, ...errors, ...this.lines.slice(-30)].join('\n'));

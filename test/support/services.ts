@@ -2,6 +2,8 @@
 import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { KafkaLog } from '@millrace/kafka';
+import { systemClock } from '@millrace/memory';
 import { Redis } from 'ioredis';
 import { Kafka, logLevel, Partitioners } from 'kafkajs';
 
@@ -103,6 +105,15 @@ export function useServices() {
     async committed(groupId, topic) {
       const [{ partitions }] = await admin.fetchOffsets({ groupId, topics: [topic] });
       return partitions.sort((a, b) => a.partition - b.partition).map(({ offset }) => Number(offset));
+    },
+
+    /** A commit is answered before its markers are written, and a bounded reader would stop in front of it. */
+    async hasOpenTransaction(topic) {
+      const log = new KafkaLog({ brokers }, systemClock);
+      const offsets = await Promise.all(
+        ['stable', 'end'].map((which) => log.offset({ topic, partition: 0 }, which)),
+      ).finally(() => log.close());
+      return offsets[0] < offsets[1];
     },
 
     async hasNoLag(job, input) {

@@ -3,6 +3,7 @@ export type MillraceErrorCode =
   | 'INVALID_OPTION'
   | 'INVALID_JOB'
   | 'BAD_RECORD'
+  | 'OPERATOR_FAILED'
   | 'MISSING_TOPIC'
   | 'UNREACHABLE'
   | 'REFUSED'
@@ -39,38 +40,49 @@ export class InvalidJobError extends MillraceError {
   }
 }
 
-/** Where a record entered the job. An element of a collection has only an offset: its index. */
+/** Where a record entered the job. In a file, `offset` is the line, and for any other source but Kafka the index. */
 export interface RecordOrigin {
   readonly topic?: string;
   readonly partition?: number;
+  readonly file?: string;
   readonly offset?: number;
 }
 
 /** A record could not be decoded, or made a function throw. The original error is the `cause`. */
 export class BadRecordError extends MillraceError implements RecordOrigin {
   override readonly name: string = 'BadRecordError';
+  /** Its uid if it was given one, or else its name, or else its kind and place, such as `map-2`. */
   readonly operator: string;
   readonly topic?: string;
   readonly partition?: number;
+  readonly file?: string;
   readonly offset?: number;
 
-  constructor(operator: string, origin: RecordOrigin, cause: unknown) {
+  constructor(operator: string, origin: RecordOrigin, cause: unknown, label = operator) {
     super(
       'BAD_RECORD',
-      `Operator ${operator} failed on ${describeOrigin(origin)}: ${sentence(messageOf(cause))} ` +
-        'Change the job so that it handles this, then start it again.',
+      `Operator ${label} failed on ${describeOrigin(origin)}: ${sentence(messageOf(cause))} ` +
+        `${origin.file === undefined ? 'Change' : 'Correct the file, or change'} the job so that it handles this, then start it again.`,
       { cause },
     );
     this.operator = operator;
     this.topic = origin.topic;
     this.partition = origin.partition;
+    this.file = origin.file;
     this.offset = origin.offset;
   }
 }
 
-function describeOrigin({ topic, partition, offset }: RecordOrigin): string {
+/** An operator failed outside the handling of a record: while opening, closing, or talking to another system. */
+export function operatorFailure(operator: string, cause: unknown): MillraceError {
+  if (cause instanceof MillraceError) return cause;
+  return new MillraceError('OPERATOR_FAILED', `Operator ${operator} failed: ${sentence(messageOf(cause))}`, { cause });
+}
+
+function describeOrigin({ topic, partition, file, offset }: RecordOrigin): string {
   if (topic !== undefined) return `the record at topic "${topic}", partition ${partition}, offset ${offset}`;
-  return offset === undefined ? 'a window or its state' : `the element at index ${offset} of its collection`;
+  if (file !== undefined) return `${file}, line ${offset}`;
+  return offset === undefined ? 'a timer, a window or its state' : `the element at index ${offset} of its source`;
 }
 
 const sentence = (text: string): string => (/[.!?]$/.test(text) ? text : `${text}.`);

@@ -24,8 +24,10 @@ export {
   messageOf,
   MillraceError,
   type MillraceErrorCode,
+  operatorFailure,
   type RecordOrigin,
   typeOf,
   unknownVersion,
 } from './errors';
+export { SortedList } from './sorted-list';
 export { type Logger, prefixed, stderrLogger } from './logger';

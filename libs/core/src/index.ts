@@ -1,35 +1,155 @@
-export { type Key, subtaskOfKey, toKey } from './codec/keys';
+export { checkedKey, type Key, OWN_KEY, subtaskOfKey, toKey } from './codec/keys';
 export { ValueDecoder } from './codec/value-decoder';
 export { ValueEncoder } from './codec/value-encoder';
+export { copyValue, decodeValue, detach, encodeValue } from './codec/values';
 export {
-  type CollectionSourceSpec,
   type KafkaSourceSpec,
+  type Reader,
+  type ReaderOutput,
+  type ReaderSourceSpec,
   type Sink,
+  type SinkSpec,
   type Source,
+  type SourceSpec,
   TOMBSTONE,
-} from './connectors/connector';
-export { type HeaderValue, type KafkaHeaders, kafkaSink, type KafkaSinkOptions } from './connectors/kafka-sink';
+} from './graph/connector';
+export { planAsJson, planAsMermaid } from './graph/describe-plan';
 export {
-  type KafkaRecord,
-  kafkaRecordSource,
-  type KafkaRecordSourceOptions,
-  kafkaSource,
-  type KafkaSourceOptions,
-} from './connectors/kafka-source';
-export { type JobPlan, planJob, type PlannedOperator } from './graph/job-plan';
-export { type GraphNode, type KeyedNode, type SourceNode, StreamGraph } from './graph/stream-graph';
-export type { AggregateFunction, ReduceFunction } from './operators/aggregation';
-export type { KeyedOperator, OperatorContext, Output, SkipReason, TopicOutput } from './operators/operator';
+  type Edge,
+  type JobPlan,
+  planJob,
+  type PlannedOperator,
+  receiversOf,
+  rescaled,
+  sendersOf,
+} from './graph/job-plan';
+export { type GraphNode, type GraphSettings, haveWatermarks, type Input, type Partitioner } from './graph/stream-graph';
+export { Accumulators } from './operators/accumulators';
+export {
+  type AggregateFunction,
+  aggregating,
+  type Aggregation,
+  folding,
+  type ReduceFunction,
+  reducing,
+} from './operators/aggregation';
+export {
+  type AsyncContext,
+  AsyncOperator,
+  type AsyncOptions,
+  type RetryOptions,
+  toAsyncSpec,
+} from './operators/async-operator';
+export { extreme, summing } from './operators/field-aggregations';
+export { aggregatedField, type Field, fieldAccessor, type FieldValue, keySelector } from './operators/fields';
+export {
+  type Accumulator,
+  type Collector,
+  type FunctionInstance,
+  OutputTag,
+  type RichFunction,
+  running,
+  type RuntimeContext,
+  UserFunction,
+} from './operators/functions';
+export { IntervalJoinOperator, type IntervalJoinSpec, type JoinContext } from './operators/interval-join';
+export type {
+  Checkpoint,
+  Lifecycle,
+  Operator,
+  OperatorContext,
+  Output,
+  SkipReason,
+  TopicOutput,
+} from './operators/operator';
+export type {
+  BroadcastContext,
+  BroadcastProcessFunction,
+  CoProcessFunction,
+  KeyedProcessContext,
+  KeyedProcessFunction,
+  OnTimerContext,
+  ProcessContext,
+  ProcessFunction,
+  TimerService,
+} from './operators/process-functions';
+export { ProcessOperator, type ProcessSpec } from './operators/process-operator';
+export { refusePromise } from './operators/refuse-promise';
+export { RollingReduceOperator } from './operators/rolling-reduce';
+export { FilterOperator, FlatMapOperator, MapOperator, TimestampOperator } from './operators/stateless';
+export { TABLE_LOADED, TableJoinOperator } from './operators/table-join';
 export { ChangeWriter, MAX_ENTRY_BYTES, type PartitionOutput } from './state/change-writer';
+export {
+  type AggregatingState,
+  AggregatingStateDescriptor,
+  type ListState,
+  ListStateDescriptor,
+  type MapState,
+  MapStateDescriptor,
+  type ReadonlyMapState,
+  type ReducingState,
+  ReducingStateDescriptor,
+  StateDescriptor,
+  type StateOptions,
+  type ValueState,
+  ValueStateDescriptor,
+} from './state/descriptors';
+export { Domain, type Timer } from './state/entries';
+export { isExpiryTimer, sweepExpired } from './state/expiry';
+export { type StateAccess, stateAccess, StateScope } from './state/handles';
 export { type CacheUsage, KeyedState } from './state/keyed-state';
 export { type CommittedState, StatePager } from './state/state-pager';
-export type { Field, FieldValue, Index, Leaf } from './streams/fields';
-export { DataStreamSink, OperatorHandle } from './streams/operator-handle';
-export { streamFromCollection, streamFromSource } from './streams/sources';
-export { DataStream, KeyedStream, type SumField, WindowedStream, type WindowResultFunction } from './streams/streams';
-export { END_OF_TIME, EventTime, NO_WATERMARK } from './watermarks/time';
-export { type TimestampAssigner, WatermarkStrategy } from './watermarks/watermark-strategy';
+export { END_OF_TIME, EventTime, FIRST_LOOP_MARK, LAST_TIME, NO_WATERMARK, toTimestamp } from './watermarks/time';
+export {
+  type TimestampAssigner,
+  toStrategy,
+  type WatermarkGenerator,
+  type WatermarkOutput,
+  WatermarkStrategy,
+} from './watermarks/watermark-strategy';
 export { WatermarkTracker } from './watermarks/watermark-tracker';
 export { WatermarkValve } from './watermarks/watermark-valve';
-export { TumblingEventTimeWindows, WindowAssigner } from './windowing/assigners';
+export {
+  CalendarWindows,
+  EventTimeSessionWindows,
+  GlobalWindows,
+  ProcessingTimeSessionWindows,
+  SlidingEventTimeWindows,
+  SlidingProcessingTimeWindows,
+  TumblingEventTimeWindows,
+  TumblingProcessingTimeWindows,
+  type WindowAssigner,
+  type WindowAssignerContext,
+} from './windowing/assigners';
+export {
+  CountEvictor,
+  DeltaEvictor,
+  type Evictor,
+  type EvictorContext,
+  TimeEvictor,
+  type TimestampedValue,
+} from './windowing/evictors';
 export { TimeWindow } from './windowing/time-window';
+export {
+  checkTrigger,
+  ContinuousEventTimeTrigger,
+  ContinuousProcessingTimeTrigger,
+  CountTrigger,
+  DeltaTrigger,
+  EventTimeTrigger,
+  type OnMergeContext,
+  ProcessingTimeTrigger,
+  PurgingTrigger,
+  type Trigger,
+  type TriggerContext,
+  TriggerResult,
+} from './windowing/trigger';
+export {
+  emitting,
+  emittingAll,
+  type ProcessAllWindowFunction,
+  processing,
+  type ProcessWindowFunction,
+  type WindowContext,
+} from './windowing/window-functions';
+export { WindowOperator, type WindowSpec } from './windowing/window-operator';

@@ -1,4 +1,13 @@
 export { type Codec, codecOf, type Format } from './format';
-export { stringifyExact } from './json/exact-json';
 export { json } from './json/json';
-export { bytes, text } from './plain';
+export { bytes, isText, text } from './plain';
+export {
+  csv,
+  type CsvColumn,
+  type CsvLayout,
+  csvLayoutOf,
+  csvLine,
+  type CsvOptions,
+  type CsvRow,
+  fieldsOf,
+} from './csv';

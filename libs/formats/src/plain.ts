@@ -1,6 +1,6 @@
 import { isUint8Array } from 'node:util/types';
 import { ByteWriter, typeOf } from '@millrace/base';
-import { type Codec, type Format, formatFrom } from './format';
+import { type Codec, codecOf, type Format, formatFrom } from './format';
 import { recordText } from './utf8';
 
 const textCodec: Codec<string> = {
@@ -28,3 +28,6 @@ export function text(): Format<string> {
 export function bytes(): Format<Buffer> {
   return formatFrom(bytesCodec, new ByteWriter());
 }
+
+/** In a file, a blank line is an element only for this format. */
+export const isText = (format: Format<unknown>): boolean => codecOf(format, 'The format') === textCodec;

@@ -1,14 +1,30 @@
-import type { Duration } from '@millrace/base';
+import { type Duration, InvalidOptionError, show, typeOf } from '@millrace/base';
 import {
-  type DataStream,
+  collectionSource,
+  type Elements,
+  type FilePath,
+  fileSource,
+  functionSource,
+  parallelSource,
+  type ReadFileOptions,
+  sequenceSource,
+  socketSource,
+  type SocketSourceOptions,
+  type SourceFunction,
+} from '@millrace/connectors';
+import {
   type GraphNode,
+  planAsJson,
+  planAsMermaid,
   planJob,
   type Source,
-  streamFromCollection,
-  streamFromSource,
-  StreamGraph,
+  type SourceSpec,
+  toStrategy,
   type WatermarkStrategy,
 } from '@millrace/core';
+import { type Format, text } from '@millrace/formats';
+import { DataStream, JobGraph, sourceNode, toBufferTimeout } from '@millrace/streams';
+import { ExecutionConfig } from './execution-config';
 import type { JobClient, JobExecutionResult } from './job-client';
 import { launch } from './launch';
 import {
@@ -24,13 +40,11 @@ import {
 /** Where a job is described, and then run. Nothing connects before `execute`. */
 export class StreamExecutionEnvironment {
   private readonly config: Config;
-  private readonly graph: StreamGraph;
+  private readonly graph: JobGraph;
 
   private constructor(config: Config) {
     this.config = config;
-    this.graph = new StreamGraph(async (jobName, sink) =>
-      (await this.start([...this.graph.nodes, sink], jobName)).getJobExecutionResult(),
-    );
+    this.graph = new JobGraph((jobName, extraSink) => this.start(jobName, extraSink));
   }
 
   /** A cluster environment if there is a `kafka` option or `KAFKA_BROKERS`, and otherwise a local one. */
@@ -60,10 +74,52 @@ export class StreamExecutionEnvironment {
     return this;
   }
 
+  /** The default for every operator. See `DataStream.setBufferTimeout`. */
+  setBufferTimeout(timeout: Duration): this {
+    this.graph.settings.bufferTimeoutMs = toBufferTimeout(timeout);
+    return this;
+  }
+
+  /** Makes watermarks periodic. */
+  setAutoWatermarkInterval(interval: Duration): this {
+    this.getConfig().setAutoWatermarkInterval(interval);
+    return this;
+  }
+
+  /** Makes every operator a stage of its own. */
+  disableOperatorChaining(): this {
+    this.graph.settings.isChaining = false;
+    return this;
+  }
+
+  getConfig(): ExecutionConfig {
+    return new ExecutionConfig(this.graph.settings);
+  }
+
+  /** The job's stages, chains, partitioners and groups. It checks the graph as `execute` does, and connects to nothing. */
+  getExecutionPlan(format: 'json' | 'mermaid' = 'json'): string {
+    if (format !== 'json' && format !== 'mermaid')
+      throw new InvalidOptionError(`The format of a plan is ${show(format)}. Give "json" or "mermaid".`);
+    const plan = planJob(this.graph.nodes, this.graph.settings, this.config.parallelism ?? Infinity);
+    return format === 'json' ? planAsJson(plan) : planAsMermaid(plan);
+  }
+
   /** Without a strategy, elements have their record's time, and there are no watermarks. */
   fromSource<T>(source: Source<T>, watermarks?: WatermarkStrategy<NoInfer<T>>, name?: string): DataStream<T> {
-    const stream = streamFromSource(this.graph, source, watermarks);
+    if (source?.spec?.type === undefined) {
+      throw new InvalidOptionError(
+        `The first argument of fromSource is ${typeOf(source)}. Give a source, such as kafkaSource({ topic, format }), or use addSource.`,
+      );
+    }
+    const stream = this.begin<T>(source.spec, watermarks);
     return name === undefined ? stream : stream.name(name);
+  }
+
+  addSource<T, Position = unknown>(
+    source: SourceFunction<T, Position> | SourceFunction<T, Position>['run'],
+    watermarks?: WatermarkStrategy<NoInfer<T>>,
+  ): DataStream<T> {
+    return this.begin(functionSource(source), watermarks);
   }
 
   fromElements<T>(...elements: T[]): DataStream<T> {
@@ -71,8 +127,49 @@ export class StreamExecutionEnvironment {
   }
 
   /** Read by subtask 0. On a cluster, it must yield the same elements in the same order on every replica. */
-  fromCollection<T>(elements: Iterable<T> | AsyncIterable<T>): DataStream<T> {
-    return streamFromCollection(this.graph, elements);
+  fromCollection<T>(elements: Elements<T>): DataStream<T> {
+    return this.begin(collectionSource(elements));
+  }
+
+  /** Each subtask emits a stretch of the array, or what the function returns for it. */
+  fromParallelCollection<T>(
+    elements: readonly T[] | ((subtaskIndex: number, parallelism: number) => Elements<T>),
+  ): DataStream<T> {
+    return this.begin(parallelSource('fromParallelCollection', elements));
+  }
+
+  /** Both ends are included. Each subtask emits one stretch. */
+  fromSequence(from: number, to: number): DataStream<number> {
+    return this.begin(sequenceSource(from, to));
+  }
+
+  /** Flink's older name for `fromSequence`. */
+  generateSequence(from: number, to: number): DataStream<number> {
+    return this.fromSequence(from, to);
+  }
+
+  /** The lines of a file, or of the files under a folder, gzipped or not. */
+  readTextFile(path: FilePath, options?: ReadFileOptions): DataStream<string> {
+    return this.begin(fileSource('readTextFile', text(), path, options));
+  }
+
+  /** The same with an element for each line or CSV row that is not blank. */
+  readFile<T>(format: Format<T>, path: FilePath, options?: ReadFileOptions): DataStream<T> {
+    return this.begin(fileSource('readFile', format, path, options));
+  }
+
+  /** Ends when the server closes, unless `maxRetries` is set. What is in flight at a failure is lost. */
+  socketTextStream(host: string, port: number, options?: SocketSourceOptions): DataStream<string>;
+  socketTextStream(host: string, port: number, delimiter: string, maxRetries?: number): DataStream<string>;
+  socketTextStream(
+    host: string,
+    port: number,
+    options: SocketSourceOptions | string = {},
+    maxRetries?: number,
+  ): DataStream<string> {
+    return this.begin(
+      socketSource(host, port, typeof options === 'string' ? { delimiter: options, maxRetries } : options),
+    );
   }
 
   /** Runs the job until its input ends or it is stopped. On a cluster, the name is required. */
@@ -82,10 +179,25 @@ export class StreamExecutionEnvironment {
 
   /** Resolves once the job has started on this replica. Rejects if its graph, options, topics or servers are wrong. */
   executeAsync(jobName?: string): Promise<JobClient> {
-    return this.start(this.graph.nodes, jobName);
+    return this.start(jobName);
   }
 
-  private async start(nodes: readonly GraphNode[], jobName: string | undefined): Promise<JobClient> {
-    return launch(planJob(nodes), this.config, jobName);
+  /** @internal */
+  private begin<T>(source: SourceSpec, watermarks?: unknown): DataStream<T> {
+    const node = this.graph.add(
+      sourceNode(
+        source,
+        watermarks === undefined ? undefined : toStrategy(watermarks, 'The watermark strategy of a source'),
+      ),
+    );
+    return new DataStream(this.graph, [{ from: node }], node);
+  }
+
+  /** @internal */
+  private start(jobName: string | undefined, extraSink?: GraphNode): Promise<JobClient> {
+    const [nodes, settings] = [[...this.graph.nodes, ...(extraSink ? [extraSink] : [])], { ...this.graph.settings }];
+    const starting = launch((parallelism) => planJob(nodes, settings, parallelism), this.config, jobName);
+    for (const listener of this.graph.listeners.splice(0)) listener(starting);
+    return starting;
   }
 }

@@ -8,6 +8,11 @@ export interface JobExecutionResult {
   readonly jobName: string;
   /** How long the job ran on this replica. */
   readonly netRuntimeMs: number;
+  /** By name, merged over the subtasks that this replica had at the end. */
+  readonly accumulators: Readonly<Record<string, unknown>>;
+  /** Flink's names for the same. */
+  getNetRuntime(): number;
+  getAccumulatorResult<T = number>(name: string): T | undefined;
 }
 
 /** Speaks for this replica's share of a job. The other replicas go on whatever it does. */
@@ -23,7 +28,12 @@ export interface JobClient {
 }
 
 export function clientOf(replica: Replica, jobName: string, elapsedMs: () => number): JobClient {
-  const result = replica.done.then(() => ({ jobName, netRuntimeMs: Math.round(elapsedMs()) }));
+  const result = replica.done.then((): JobExecutionResult => {
+    const [netRuntimeMs, { accumulators }] = [Math.round(elapsedMs()), replica];
+    const getAccumulatorResult = <T>(name: string): T | undefined =>
+      Object.hasOwn(accumulators, name) ? (accumulators[name] as T) : undefined;
+    return { jobName, netRuntimeMs, accumulators, getNetRuntime: () => netRuntimeMs, getAccumulatorResult };
+  });
   result.catch(ignore);
   return {
     jobName,

@@ -15,7 +15,13 @@ const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 
 const uniqueId = (): string => randomBytes(8).toString('hex');
 
-export async function launch(plan: JobPlan, config: Config, jobName: string | undefined): Promise<JobClient> {
+export async function launch(
+  planFor: (parallelism: number) => JobPlan,
+  config: Config,
+  jobName: string | undefined,
+): Promise<JobClient> {
+  const plan = planFor(config.parallelism ?? Infinity);
+  checkGroups(plan, config);
   const name = storedName(jobName, config);
   if (!config.kafka) refuseKafkaConnectors(plan);
   const { kafka = new InMemoryKafka(), redis } = config;
@@ -26,10 +32,10 @@ export async function launch(plan: JobPlan, config: Config, jobName: string | un
   const logger: Logger = config.isLocal ? { ...prefixed(named, ''), log: ignore } : named;
 
   const startedAtMs = clock.elapsedMs();
-  const { parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes } = config;
+  const { parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups } = config;
   const replica = await Replica.start(
-    plan,
-    { name, parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes },
+    planFor,
+    { name, parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups },
     {
       log: kafka instanceof InMemoryKafka ? new MemoryLog(kafka.broker) : new KafkaLog(kafka, clock),
       store: redis === undefined ? new MemoryStore() : new RedisStore(redis, clock),
@@ -53,9 +59,16 @@ function storedName(jobName: string | undefined, { isLocal }: Config): string {
   );
 }
 
-function refuseKafkaConnectors({ sources, sinks }: JobPlan): void {
-  const connector =
-    sources.find(({ node }) => node.source.kind === 'kafkaSource') ?? sinks.find(({ node }) => node.sink.topics);
+function checkGroups(plan: JobPlan, { groups, logger }: Config): void {
+  // The setting is the replica's, so it may name groups of the application's other jobs.
+  if (!groups || plan.groups.some((group) => groups.includes(group))) return;
+  logger.warn(
+    `This replica hosts the slot sharing groups ${groups.join(', ')}, and the job has only ${plan.groups.join(', ')}. It gets no work.`,
+  );
+}
+
+function refuseKafkaConnectors({ operators }: JobPlan): void {
+  const connector = operators.find(({ node }) => node.source?.type === 'kafka' || node.sink?.topics);
   if (!connector) return;
   throw new InvalidJobError(
     `Operator ${connector.label} needs Kafka, but there is no kafka option. ` +

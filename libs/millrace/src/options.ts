@@ -29,6 +29,8 @@ export interface JobOptions {
   sessionTimeout?: Duration;
   /** The memory for keyed state, for each job on each replica. `MILLRACE_STATE_CACHE_SIZE`. Default: `'256mb'`. */
   stateCacheSize?: Size;
+  /** The slot sharing groups that this replica hosts. `MILLRACE_SLOT_SHARING_GROUPS`, with commas. Default: all. */
+  slotSharingGroups?: readonly string[];
 }
 
 export interface EnvironmentOptions extends JobOptions {
@@ -55,6 +57,7 @@ export interface Config {
   readonly handleSignals: boolean;
   readonly sessionTimeoutMs: number;
   readonly stateCacheBytes: number;
+  readonly groups: readonly string[] | undefined;
   parallelism: number | undefined;
   checkpointIntervalMs: number;
 }
@@ -66,6 +69,7 @@ const NAMES = [
   'checkpointInterval',
   'sessionTimeout',
   'stateCacheSize',
+  'slotSharingGroups',
   'logger',
   'handleSignals',
 ];
@@ -126,8 +130,17 @@ export function resolveOptions(options: EnvironmentOptions, isLocal: boolean): C
     sessionTimeoutMs:
       setting('sessionTimeout', 'MILLRACE_SESSION_TIMEOUT', (value, what) => toMillis(value, what, 100, 3_600_000)) ??
       10_000,
+    // A local job has no other replica to host the rest.
+    groups: isLocal ? undefined : setting('slotSharingGroups', 'MILLRACE_SLOT_SHARING_GROUPS', toGroups),
     stateCacheBytes: setting('stateCacheSize', 'MILLRACE_STATE_CACHE_SIZE', toBytes) ?? 256 * 2 ** 20,
   };
+}
+
+function toGroups(value: readonly string[] | string, what: string): readonly string[] {
+  const groups = typeof value === 'string' ? value.split(',').map((group) => group.trim()) : value;
+  if (Array.isArray(groups) && groups.length > 0 && groups.every((group) => typeof group === 'string' && group !== ''))
+    return groups;
+  throw new InvalidOptionError(`${what} is ${show(value)}. Give a list of names, such as ["default"].`);
 }
 
 function toKafka(value: KafkaConfig | InMemoryKafka | string, what: string): KafkaConfig | InMemoryKafka {

@@ -20,6 +20,7 @@ export { RecordCursor } from './log/record-cursor';
 export { rawBytes, RecordWriter, type ValueWriter } from './log/record-writer';
 export { type Change, ChangeKind, keyOfTimerMember, packChange, timerMember, unpackChanges } from './store/changes';
 export {
+  MAX_LOAD_BYTES,
   type Positioned,
   type StateLayout,
   type StateStore,

@@ -1,5 +1,6 @@
 // Each script is one atomic step on one subtask, and answers with the position first. docs/formats.md lists the keys.
 // KEYS[1] is the subtask's meta hash. Its other keys share that prefix, and with it the Cluster hash tag.
+import { MAX_LOAD_BYTES } from '@millrace/ports';
 
 export const FORMAT_VERSION = '1';
 
@@ -19,16 +20,21 @@ end
 
 const barrier = `return { position, redis.call('HGET', meta, 'barrier') }`;
 
-/** ARGV: operator, layout, then the keys. Lua can pass only some thousands of arguments at once. */
+/** ARGV: operator, layout, then the keys. */
 const load = `
-local found = {}
-if ARGV[2] == 'value' then
-  for first = 3, #ARGV, 1000 do
-    local values = redis.call('HMGET', valuesKey(ARGV[1]), unpack(ARGV, first, math.min(first + 999, #ARGV)))
-    for _, value in ipairs(values) do found[#found + 1] = value and { '', value } or {} end
+local found, bytes, values = {}, 0, {}
+for index = 3, #ARGV do
+  local entries
+  if ARGV[2] == 'value' then
+    local place = (index - 3) % 64
+    if place == 0 then values = redis.call('HMGET', valuesKey(ARGV[1]), unpack(ARGV, index, math.min(index + 63, #ARGV))) end
+    entries = values[place + 1] and { '', values[place + 1] } or {}
+  else
+    entries = redis.call('HGETALL', entriesKey(ARGV[1], ARGV[index]))
   end
-else
-  for index = 3, #ARGV do found[index - 2] = redis.call('HGETALL', entriesKey(ARGV[1], ARGV[index])) end
+  found[index - 2] = entries
+  for _, part in ipairs(entries) do bytes = bytes + #part end
+  if bytes >= ${MAX_LOAD_BYTES} then break end
 end
 return { position, found }`;
 

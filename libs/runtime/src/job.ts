@@ -20,6 +20,8 @@ export interface JobSettings {
   readonly checkpointIntervalMs: number;
   readonly sessionTimeoutMs: number;
   readonly stateCacheBytes: number;
+  /** The slot sharing groups that this replica hosts. `undefined`: all. */
+  readonly groups?: readonly string[];
 }
 
 /** A job that has been started on this replica. */

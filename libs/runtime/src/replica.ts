@@ -21,6 +21,8 @@ export type ReplicaStatus = 'RUNNING' | 'RESTARTING' | 'FINISHED' | 'CANCELED' |
 /** One process's share of a job: a member of its group, and a succession of workers. */
 export class Replica {
   status: ReplicaStatus = 'RUNNING';
+  /** Of the subtasks that it had at the end. */
+  accumulators: Record<string, unknown> = {};
   /** Settles once everything is closed. Resolves if the job has ended or `stop` has handed the work over. */
   readonly done: Promise<void>;
 
@@ -31,25 +33,30 @@ export class Replica {
   private mayHaveOpenTransaction = false;
 
   /** Resolves once the servers have answered and the job's topics are in place. On failure it leaves nothing open. */
-  static async start(plan: JobPlan, settings: JobSettings, services: Services): Promise<Replica> {
+  static async start(
+    planFor: (parallelism: number) => JobPlan,
+    settings: JobSettings,
+    services: Services,
+  ): Promise<Replica> {
     const { log, store } = services;
     try {
+      const outline = planFor(settings.parallelism ?? Infinity);
       await Promise.all([log.connect(), store.connect()]);
       const topics = topicsOfJob(settings.name);
       const named = [
-        ...kafkaSourcesOf(plan).flatMap(({ source }) => namedTopics(source)),
-        ...plan.sinks.flatMap(({ node }) => node.sink.topics ?? []),
+        ...kafkaSourcesOf(outline).flatMap(({ source }) => namedTopics(source)),
+        ...outline.operators.flatMap(({ node }) => node.sink?.topics ?? []),
       ];
       const existing = await log.partitionCounts(named);
       for (const topic of named) if (!existing.has(topic)) throw missingTopic(topic);
 
-      const counts = await findSourceTopics(log, plan, topics);
-      for (const { uid, source } of kafkaSourcesOf(plan)) {
+      const counts = await findSourceTopics(log, outline, topics);
+      for (const { uid, source } of kafkaSourcesOf(outline)) {
         const { topics: pattern } = source;
         if (!('test' in pattern) || [...counts.keys()].some((topic) => pattern.test(topic))) continue;
         services.logger.warn(`No topic matches ${String(pattern)} yet, so source "${uid}" has nothing to read.`);
       }
-      const manifest = await openManifest(services, settings, plan, counts, new AbortController().signal);
+      const { manifest, plan } = await openManifest(services, settings, planFor, counts, new AbortController().signal);
       const transactionalId = `${settings.name}.${services.uniqueId()}`;
       const job: Job = { ...services, plan, settings, manifest, topics, transactionalId };
       const membership = new Membership(job, counts);
@@ -96,8 +103,9 @@ export class Replica {
       .run(signal, () => (this.worker?.wake(), this.wakeup.wake()))
       .catch((error: unknown) => this.abort(error));
     let outcome: ReplicaStatus = 'FINISHED';
+    const supervising = this.supervise();
     try {
-      await this.unlessAborted(this.supervise());
+      await this.unlessAborted(supervising);
       job.logger.log(this.isStopping ? 'Stopped at a checkpoint, and handed its work over.' : 'Its input has ended.');
     } catch (error) {
       outcome = error instanceof MillraceError && error.code === 'CANCELED' ? 'CANCELED' : 'FAILED';
@@ -105,7 +113,8 @@ export class Replica {
     } finally {
       this.abort(undefined);
       skips.report();
-      await settledWithin(job.clock, FAREWELL_TIMEOUT_MS, this.sayFarewell());
+      // The worker may still be closing its operators.
+      await settledWithin(job.clock, FAREWELL_TIMEOUT_MS, Promise.allSettled([this.sayFarewell(), supervising]));
       await Promise.allSettled([job.log.close(), job.store.close()]);
       this.status = outcome;
     }
@@ -144,7 +153,7 @@ export class Replica {
     this.status = 'RUNNING';
     this.mayHaveOpenTransaction = true;
     this.worker = new Worker(this.parts, membership.current.memberId, producer, stopAt);
-    await this.worker.run();
+    this.accumulators = await this.worker.run();
     this.mayHaveOpenTransaction = false;
   }
 
@@ -154,9 +163,7 @@ export class Replica {
    */
   private async commitUpTo({ topic, partition, offset }: BadRecordError): Promise<void> {
     if (topic === undefined || partition === undefined || offset === undefined) return;
-    const { job, membership } = this.parts;
-    if (!membership.claims.has(partition % job.manifest.parallelism)) return;
-    await settledWithin(job.clock, STOP_TIMEOUT_MS, this.runWorker({ topic, partition, offset }));
+    await settledWithin(this.parts.job.clock, STOP_TIMEOUT_MS, this.runWorker({ topic, partition, offset }));
   }
 
   private async sayFarewell(): Promise<void> {

@@ -13,6 +13,10 @@ const MAX_TUPLE_DEPTH = 16;
 const TEXT = 0x73; // "s"
 const OTHER = 0x76; // "v"
 
+/** The key under which an operator keeps the state of its subtask. No element can have it. */
+export const OWN_KEY: Key = Object.freeze([]);
+const OWN = 0x6f; // "o"
+
 const scratch = new ByteWriter();
 
 /** Checks a selector's result, and gives equal keys one form. */
@@ -41,9 +45,17 @@ export function subtaskOfKey(key: Key, parallelism: number): number {
   return partitionForKey(scratch.buffer, scratch.position, parallelism);
 }
 
+/** For the keys of map state, which have the same limits. */
+export function checkedKey(value: unknown): Key {
+  const key = toKey(value);
+  if (typeof key === 'object' || (typeof key === 'string' && 3 * key.length > MAX_KEY_BYTES)) subtaskOfKey(key, 1);
+  return key;
+}
+
 /** The stored form. Text stays readable, for those who look into Redis. */
 export function writeKey(key: Key, out: ByteWriter): void {
   if (typeof key === 'string' && key.isWellFormed()) out.uint8(TEXT).utf8(key);
+  else if (key === OWN_KEY) out.uint8(OWN);
   else standaloneValue.write(key, out.uint8(OTHER));
 }
 

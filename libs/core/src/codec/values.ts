@@ -1,4 +1,4 @@
-import { ByteReader, type ByteWriter } from '@millrace/base';
+import { ByteReader, ByteWriter } from '@millrace/base';
 import type { ValueWriter } from '@millrace/ports';
 import { ValueDecoder } from './value-decoder';
 import { ValueEncoder } from './value-encoder';
@@ -21,6 +21,12 @@ export const standaloneValue: ValueWriter<unknown> = {
     encoder.write(value, out);
   },
 };
+
+export function encodeValue(value: unknown): Buffer {
+  const out = new ByteWriter();
+  standaloneValue.write(value, out);
+  return out.take();
+}
 
 export const decodeValue = (bytes: Buffer, start = 0): unknown => new ValueDecoder(new ByteReader(bytes, start)).read();
 
@@ -81,4 +87,20 @@ export function asStored<T>(value: T): T {
   if (typeof value !== 'object' || value === null) return copyValue(value);
   if (Array.isArray(value) || isPlainObject(value) || value instanceof Map || value instanceof Set) return value;
   return copyValue(value);
+}
+
+/** A copy of the plain data in a value. Whatever state could not hold as it is, such as an instance of a class, is left alone. */
+export function detach(value: unknown, depth = 0): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  checkDepth(depth);
+  const inner = (each: unknown): unknown => detach(each, depth + 1);
+  if (Array.isArray(value)) return value.map(inner);
+  if (isPlainObject(value)) {
+    const result = { ...value };
+    for (const name in result) if (typeof result[name] === 'object') result[name] = inner(result[name]);
+    return result;
+  }
+  if (value instanceof Map) return new Map(inner([...value]) as [unknown, unknown][]);
+  if (value instanceof Set) return new Set([...value].map(inner));
+  return value instanceof Date || Buffer.isBuffer(value) ? copyValue(value) : value;
 }

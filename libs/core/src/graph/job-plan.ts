@@ -1,95 +1,275 @@
 import { InvalidJobError } from '@millrace/base';
-import type { ChainedNode, GraphNode, KeyedNode, SinkNode, SourceNode } from './stream-graph';
+import { WatermarkStrategy } from '../watermarks/watermark-strategy';
+import { type GraphNode, type GraphSettings, haveWatermarks, type Input, type Partitioner } from './stream-graph';
 
-export interface PlannedOperator<Node extends GraphNode = GraphNode> {
-  readonly node: Node;
+export const DEFAULT_GROUP = 'default';
+
+export interface PlannedOperator {
+  readonly node: GraphNode;
   /** The name under which its state is stored: the user's, or else its kind and place. */
-  readonly uid: string;
-  readonly hasOwnUid: boolean;
-  /** How messages call it. */
-  readonly label: string;
-  /** The operators that it calls directly. */
-  readonly chained: PlannedOperator<ChainedNode | SinkNode>[];
-  /** The keyed operators that it shuffles to. */
-  readonly shuffled: PlannedOperator<KeyedNode>[];
+  uid: string;
+  /** What its stored data is, for the check of an upgrade. */
+  storedKind: string;
+  /** How errors identify it, and how messages call it. */
+  name: string;
+  label: string;
+  readonly group: string;
+  /** What its functions are told. */
+  readonly parallelism: number;
+  /** It runs on this many subtasks, from 0. Less than `parallelism` if its input reaches no more. */
+  readonly width: number;
+  readonly strategy: WatermarkStrategy<unknown> | undefined;
+  readonly bufferTimeoutMs: number | undefined;
+  /** The head of the loop whose feedback it leads to. */
+  readonly loop: GraphNode | undefined;
+  /** The first operator of its stage, which may be itself. */
+  head: PlannedOperator;
+  readonly inputs: Edge[];
+  readonly outputs: Edge[];
 }
 
-/** A graph, checked and cut into stages. A stage is a source or a keyed operator, and all that is chained to it. */
+export interface Edge {
+  readonly from: PlannedOperator;
+  readonly to: PlannedOperator;
+  /** Its place among the inputs of `to`. Feedback comes last. */
+  readonly index: number;
+  readonly input: Input;
+  readonly partitioner: Partitioner;
+  /** It is a plain call, not a set of channels. */
+  readonly isChained: boolean;
+}
+
+/** A graph, checked and cut into stages. A stage is an operator that begins one, and all that is chained to it. */
 export interface JobPlan {
-  readonly sources: readonly PlannedOperator<SourceNode>[];
-  /** Each comes after the stage that feeds it. */
-  readonly keyed: readonly PlannedOperator<KeyedNode>[];
-  readonly sinks: readonly PlannedOperator<SinkNode>[];
-  /** The first operator of the stage that each keyed operator's input comes from. */
-  readonly upstream: ReadonlyMap<PlannedOperator<KeyedNode>, PlannedOperator<SourceNode | KeyedNode>>;
+  readonly settings: GraphSettings;
+  readonly parallelism: number;
+  /** Each comes after its inputs, feedback apart. */
+  readonly operators: readonly PlannedOperator[];
+  readonly sources: readonly PlannedOperator[];
+  /** Those that begin a stage and are no source. */
+  readonly heads: readonly PlannedOperator[];
+  /** Slot sharing groups. */
+  readonly groups: readonly string[];
+  /** Whether every source but the tables ends by itself. */
+  readonly isBounded: boolean;
 }
 
-export function planJob(nodes: readonly GraphNode[]): JobPlan {
-  const planned = nameOperators(nodes);
-  const ofType = <Node extends GraphNode>(type: Node['type']): PlannedOperator<Node>[] =>
-    [...planned.values()].filter(({ node }) => node.type === type) as PlannedOperator<Node>[];
-  const [sources, keyed, sinks] = [ofType<SourceNode>('source'), ofType<KeyedNode>('keyed'), ofType<SinkNode>('sink')];
-
-  if (sources.length === 0) {
+/** `parallelism` is `Infinity` while it is not known. */
+export function planJob(nodes: readonly GraphNode[], settings: GraphSettings, parallelism: number): JobPlan {
+  if (nodes.length === 0) {
     throw new InvalidJobError(
       'The job has no source. Begin with env.fromSource, env.fromElements or env.fromCollection.',
     );
   }
-  if (sinks.length === 0) {
+  const inLoops = nodesInLoops(nodes);
+  const planned = new Map<GraphNode, PlannedOperator>();
+  const connect = (input: Input, to: PlannedOperator, partitioner: Partitioner): void => {
+    const from = planned.get(input.from)!;
+    const edge = {
+      from,
+      to,
+      index: to.inputs.length,
+      input,
+      partitioner,
+      isChained: settings.isChaining && canChain(from, to, partitioner),
+    };
+    if (edge.isChained) to.head = from.head;
+    to.inputs.push(edge);
+    from.outputs.push(edge);
+  };
+
+  for (const node of nodes) {
+    const inputs = node.inputs.filter(({ isFeedback }) => !isFeedback);
+    const senders = inputs.map(({ from }) => planned.get(from)!);
+    const partitioners = inputs.map(
+      (input, index) => input.partitioner ?? defaultPartitioner(senders[index], node, parallelism),
+    );
+    const operator = planOperator(node, senders, partitioners, { settings, parallelism, loop: inLoops.get(node) });
+    planned.set(node, operator);
+    inputs.forEach((input, index) => connect(input, operator, partitioners[index]));
+  }
+  for (const operator of planned.values()) {
+    for (const input of operator.node.inputs.filter(({ isFeedback }) => isFeedback)) {
+      const fits = planned.get(input.from)!.width <= operator.width;
+      const given = input.partitioner ?? { type: 'forward' };
+      connect(input, operator, given.type === 'forward' && !fits ? { type: 'rebalance' } : given);
+    }
+  }
+
+  const operators = [...planned.values()];
+  nameOperators(operators);
+  for (const operator of operators) checkOperator(operator, settings, parallelism);
+  if (!nodes.some(({ sink }) => sink)) {
     throw new InvalidJobError(
       'The job has no sink, so its results would go nowhere. End a stream with sinkTo or print.',
     );
   }
-  for (const operator of planned.values()) {
-    const { node } = operator;
-    if (node.type === 'source') continue;
-    const input = planned.get(node.input)!;
-    if (node.type === 'keyed') input.shuffled.push(operator as PlannedOperator<KeyedNode>);
-    else input.chained.push(operator as PlannedOperator<ChainedNode | SinkNode>);
-  }
-  for (const operator of keyed) checkEventTime(operator);
-
-  const headOf = (node: GraphNode): PlannedOperator<SourceNode | KeyedNode> =>
-    node.type === 'source' || node.type === 'keyed'
-      ? (planned.get(node) as PlannedOperator<SourceNode | KeyedNode>)
-      : headOf(node.input);
-  return { sources, keyed, sinks, upstream: new Map(keyed.map((operator) => [operator, headOf(operator.node.input)])) };
+  const sources = operators.filter(({ node }) => node.source);
+  return {
+    settings,
+    parallelism,
+    operators,
+    sources,
+    heads: operators.filter((operator) => operator.head === operator && !operator.node.source),
+    groups: [...new Set(operators.map(({ group }) => group))],
+    isBounded: sources.every(({ node }) => node.source!.bounded !== false),
+  };
 }
 
-/** Places are counted within a kind, and among operators with no uid, so that adding a `map` renames no state. */
-function nameOperators(nodes: readonly GraphNode[]): Map<GraphNode, PlannedOperator> {
-  const planned = new Map<GraphNode, PlannedOperator>();
+/**
+ * Flink rebalances wherever the parallelism changes. We do so only where the user set one, because spreading what a
+ * single reader emits would lose its order, and with that the one result that one partition gives.
+ */
+function defaultPartitioner(from: PlannedOperator, to: GraphNode, parallelism: number): Partitioner {
+  const isAsked = to.parallelism !== undefined || (from.node.parallelism !== undefined && !to.isImplicit);
+  return { type: isAsked && (to.parallelism ?? parallelism) !== from.width ? 'rebalance' : 'forward' };
+}
+
+function planOperator(
+  node: GraphNode,
+  senders: readonly PlannedOperator[],
+  partitioners: readonly Partitioner[],
+  { settings, parallelism, loop }: { settings: GraphSettings; parallelism: number; loop: GraphNode | undefined },
+): PlannedOperator {
+  const isSingle = node.isSingle || (node.source?.type === 'reader' && !node.source.isParallel);
+  const own = isSingle ? 1 : (node.parallelism ?? parallelism);
+  const spreadsFeedback = node.inputs.some(
+    ({ isFeedback, partitioner }) => isFeedback && partitioner && partitioner.type !== 'forward',
+  );
+  const followsInput = senders.length > 0 && partitioners.every(({ type }) => type === 'forward') && !spreadsFeedback;
+  const groups = new Set(senders.map(({ group }) => group));
+  const operator = {
+    node,
+    uid: '',
+    storedKind: node.kind,
+    name: '',
+    label: '',
+    group: node.group ?? (groups.size === 1 ? senders[0].group : DEFAULT_GROUP),
+    parallelism: own,
+    width: followsInput ? Math.max(...senders.map(({ width }) => width)) : own,
+    strategy: node.strategy && (settings.hasTimestamps ? node.strategy : WatermarkStrategy.noWatermarks()),
+    bufferTimeoutMs: node.bufferTimeoutMs ?? settings.bufferTimeoutMs,
+    loop,
+    inputs: [] as Edge[],
+    outputs: [] as Edge[],
+  } as PlannedOperator;
+  operator.head = operator;
+  return operator;
+}
+
+function canChain(from: PlannedOperator, to: PlannedOperator, partitioner: Partitioner): boolean {
+  const { node } = to;
+  const mustBegin = node.beginsStage || node.layout || node.chaining || node.inputs.length > 1;
+  return !mustBegin && partitioner.type === 'forward' && from.node.chaining !== 'never' && from.group === to.group;
+}
+
+/** The nodes on a path from a loop's head to its feedback, each with that head. */
+function nodesInLoops(nodes: readonly GraphNode[]): Map<GraphNode, GraphNode> {
+  const found = new Map<GraphNode, GraphNode>();
+  for (const head of nodes.filter(({ isLoopHead }) => isLoopHead)) {
+    const after = new Set([head]);
+    for (const node of nodes)
+      if (node.inputs.some(({ from, isFeedback }) => !isFeedback && after.has(from))) after.add(node);
+    const feedback = head.inputs.filter(({ isFeedback }) => isFeedback).map(({ from }) => from);
+    if (!feedback.every((node) => after.has(node))) {
+      throw new InvalidJobError(
+        'The argument of closeWith does not come from its loop. Derive it from the stream that iterate() returned.',
+      );
+    }
+    const body = new Set(feedback);
+    for (const node of body)
+      for (const { from, isFeedback } of node.inputs) if (!isFeedback && after.has(from)) body.add(from);
+    for (const node of body) {
+      if (found.has(node))
+        throw new InvalidJobError(
+          'One loop is inside another, or shares operators with it. Put loops one after the other.',
+        );
+      found.set(node, head);
+    }
+  }
+  return found;
+}
+
+/**
+ * Places are counted within a kind, and among operators with no uid, so that adding a `map` renames no state.
+ * An operator that stores nothing but its channels counts as a shuffle, whichever function comes first behind it.
+ */
+function nameOperators(operators: readonly PlannedOperator[]): void {
   const byUid = new Map<string, PlannedOperator>();
   const places = new Map<string, number>();
-  for (const node of nodes) {
-    if (node.uid === undefined) places.set(node.kind, (places.get(node.kind) ?? 0) + 1);
-    const uid = node.uid ?? `${node.kind}-${places.get(node.kind)}`;
+  const next = (kind: string): string => `${kind}-${places.set(kind, (places.get(kind) ?? 0) + 1).get(kind)}`;
+  for (const operator of operators) {
+    const { node } = operator;
+    const ownName = node.uid ?? next(node.kind);
+    if (operator.head === operator && !node.source && !node.layout && !node.hasOwnState)
+      operator.storedKind = 'shuffle';
+    operator.uid = node.uid ?? (operator.storedKind === node.kind ? ownName : next('shuffle'));
+    operator.name = node.uid ?? node.name ?? ownName;
     const given = node.name ?? node.uid;
-    const label = given === undefined ? uid : `${JSON.stringify(given)} (${node.kind})`;
-    const operator = { node, uid, hasOwnUid: node.uid !== undefined, label, chained: [], shuffled: [] };
-    const other = byUid.get(uid);
+    operator.label = given === undefined ? ownName : `${JSON.stringify(given)} (${node.kind})`;
+    const other = byUid.get(operator.uid);
     if (other) {
       throw new InvalidJobError(
-        `The uid "${uid}" is on both a ${other.node.kind} and a later ${node.kind}. ` +
+        `The uid "${operator.uid}" is on both a ${other.node.kind} and a later ${node.kind}. ` +
           'Saved state is looked up by uid, so give one of them a different uid.',
       );
     }
-    byUid.set(uid, operator);
-    planned.set(node, operator);
+    byUid.set(operator.uid, operator);
   }
-  return planned;
 }
 
-function checkEventTime({ node, label }: PlannedOperator<KeyedNode>): void {
-  if (!node.stateful?.needsWatermarks || hasWatermarks(node.input)) return;
-  throw new InvalidJobError(
-    `Operator ${label} works in event time, but its input has no watermarks, so it would never fire. ` +
-      'Pass a WatermarkStrategy to fromSource, or call assignTimestampsAndWatermarks before keyBy.',
-  );
+function checkOperator(
+  { node, label, inputs, parallelism: own }: PlannedOperator,
+  settings: GraphSettings,
+  parallelism: number,
+): void {
+  const refuse = (problem: string): Error => new InvalidJobError(`Operator ${label} ${problem}`);
+  if ((node.parallelism ?? 0) > parallelism) {
+    throw refuse(
+      `has parallelism ${node.parallelism}, but the job has only ${parallelism} subtasks. Raise the job's parallelism, or lower this one.`,
+    );
+  }
+  if (node.parallelism !== undefined && node.parallelism !== own)
+    throw refuse('runs on one subtask only, so remove its setParallelism.');
+  if (node.isLoopHead && !inputs.some(({ input }) => input.isFeedback))
+    throw refuse('begins a loop that is never closed. Call closeWith on it.');
+  if (inputs.some(({ from, partitioner }) => partitioner.type === 'forward' && from.width > own)) {
+    throw refuse('has fewer subtasks than its input, which forward() cannot serve. Use rescale() or rebalance().');
+  }
+  if (node.needsWatermarks && !(settings.hasTimestamps && haveWatermarks(node.inputs, true))) {
+    throw refuse(
+      'works in event time, but its input has no watermarks, so it would never fire. ' +
+        (settings.hasTimestamps
+          ? 'Pass a WatermarkStrategy to fromSource, or call assignTimestampsAndWatermarks before keyBy.'
+          : 'Do not disable timestamps.'),
+    );
+  }
 }
 
-function hasWatermarks(node: GraphNode): boolean {
-  if (node.type === 'source') return node.strategy.outOfOrdernessMs !== undefined;
-  if (node.type === 'chained' && node.strategy) return node.strategy.outOfOrdernessMs !== undefined;
-  return hasWatermarks(node.input);
+/** A run of subtasks. */
+export type Span = readonly [first: number, end: number];
+
+/** The subtasks that one sender has a channel to. Feedback has them to all, for the marks that end a loop. */
+export function receiversOf({ from, to, partitioner, input }: Edge, sender: number): Span {
+  if (input.isFeedback) return [0, to.width];
+  if (partitioner.type === 'forward') return [sender, sender + 1];
+  if (partitioner.type === 'global') return [0, 1];
+  return partitioner.type === 'rescale' ? rescaled(sender, from.width, to.width) : [0, to.width];
+}
+
+export function rescaled(sender: number, senders: number, receivers: number): Span {
+  const first = Math.floor((sender * receivers) / senders);
+  return [first, Math.max(first + 1, Math.floor(((sender + 1) * receivers) / senders))];
+}
+
+/** The subtasks that have a channel to one receiver. */
+export function sendersOf(edge: Edge, receiver: number): Span {
+  let [first, end] = [0, 0];
+  for (let sender = 0; sender < edge.from.width; sender++) {
+    const [from, to] = receiversOf(edge, sender);
+    if (receiver < from || receiver >= to) continue;
+    if (end === 0) first = sender;
+    end = sender + 1;
+  }
+  return [first, end];
 }

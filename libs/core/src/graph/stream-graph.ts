@@ -1,64 +1,77 @@
 import type { StateLayout } from '@millrace/ports';
-import type { SinkSpec, SourceSpec } from '../connectors/connector';
-import type { KeyedOperator, OperatorContext, Output } from '../operators/operator';
-import type { KeyedState } from '../state/keyed-state';
+import type { Operator, OperatorContext } from '../operators/operator';
 import type { WatermarkStrategy } from '../watermarks/watermark-strategy';
+import type { SinkSpec, SourceSpec } from './connector';
 
-interface Named {
-  /** The method that made it, such as `map` or `window`. */
-  readonly kind: string;
+export type Partitioner =
+  | { readonly type: 'forward' | 'rebalance' | 'rescale' | 'shuffle' | 'broadcast' | 'global' }
+  | { readonly type: 'hash'; readonly selectKey: (value: unknown) => unknown }
+  | { readonly type: 'custom'; readonly pick: (value: unknown, count: number) => unknown };
+
+/** One way into an operator. A union is several. */
+export interface Input {
+  readonly from: GraphNode;
+  /** The id of a side output, or `undefined` for the main one. */
+  readonly tag?: string;
+  /** `undefined`: forward, unless the parallelism changes. */
+  readonly partitioner?: Partitioner;
+  /** It is the second input of an operator that has two. */
+  readonly isSecond?: boolean;
+  readonly isFeedback?: boolean;
+}
+
+/** What users set on an operator. */
+export interface NodeSettings {
   uid?: string;
   name?: string;
+  parallelism?: number;
+  bufferTimeoutMs?: number;
+  group?: string;
+  /** `head`: it begins a chain. `never`: it is also the last of its chain. */
+  chaining?: 'head' | 'never';
 }
 
-export interface SourceNode extends Named {
-  readonly type: 'source';
-  readonly source: SourceSpec;
-  readonly strategy: WatermarkStrategy<unknown>;
-}
-
-/** Runs in its input's stage. */
-export interface ChainedNode extends Named {
-  readonly type: 'chained';
-  readonly input: GraphNode;
-  /** Set if the operator replaces event time. */
+export interface GraphNode extends NodeSettings {
+  /** The method that made it, such as `map` or `window`. */
+  readonly kind: string;
+  readonly inputs: Input[];
+  readonly source?: SourceSpec;
+  readonly sink?: SinkSpec;
+  /** Set if it gives elements their time. */
   readonly strategy?: WatermarkStrategy<unknown>;
-  create(context: OperatorContext, output: Output): Output;
+  /** Set if it has keyed state, which is that of the key of each input that is partitioned by hash. */
+  readonly layout?: StateLayout;
+  readonly hasOwnState?: boolean;
+  /** It uses what only the first operator of a stage can. */
+  readonly beginsStage?: boolean;
+  /** The user did not ask for it, so it runs wherever its input does. */
+  readonly isImplicit?: boolean;
+  /** All its input is in subtask 0. */
+  readonly isSingle?: boolean;
+  readonly isLoopHead?: boolean;
+  readonly needsWatermarks?: boolean;
+  /** The watermark that its first input starts at. */
+  readonly firstInputFloorMs?: number;
+  /** For all but sources. */
+  create?(context: OperatorContext): Operator;
 }
 
-/** Begins a stage: its input is shuffled by key. */
-export interface KeyedNode extends Named {
-  readonly type: 'keyed';
-  readonly input: GraphNode;
-  readonly selectKey: (value: unknown) => unknown;
-  /** Without this, the node only shuffles. */
-  readonly stateful?: StatefulPart;
+/** The settings of a whole graph. */
+export interface GraphSettings {
+  isChaining: boolean;
+  hasTimestamps: boolean;
+  /** 0: after every element. */
+  watermarkIntervalMs: number;
+  bufferTimeoutMs: number | undefined;
+  parameters: Readonly<Record<string, string>>;
 }
 
-export interface StatefulPart {
-  readonly layout: StateLayout;
-  readonly needsWatermarks: boolean;
-  create(context: OperatorContext, state: KeyedState, output: Output): KeyedOperator;
-}
-
-export interface SinkNode extends Named {
-  readonly type: 'sink';
-  readonly input: GraphNode;
-  readonly sink: SinkSpec;
-}
-
-export type GraphNode = SourceNode | ChainedNode | KeyedNode | SinkNode;
-
-/** What a job's definition builds. Nothing runs until it is planned and executed. */
-export class StreamGraph {
-  /** In the order they were made, so each comes after its input. */
-  readonly nodes: GraphNode[] = [];
-
-  /** `run` executes the graph, with one more sink. */
-  constructor(readonly run: (jobName: string | undefined, extraSink: SinkNode) => Promise<unknown>) {}
-
-  add<Node extends GraphNode>(node: Node): Node {
-    this.nodes.push(node);
-    return node;
-  }
+/** Whether elements on these inputs have watermarks. With `isLenient`, a source that may emit its own counts. */
+export function haveWatermarks(inputs: readonly Input[], isLenient: boolean): boolean {
+  const has = ({ source, strategy, inputs }: GraphNode): boolean => {
+    if (source?.type === 'kafka' && source.isTable) return true;
+    if (strategy?.hasWatermarks || (isLenient && source?.type === 'reader' && source.mayEmitWatermarks)) return true;
+    return !strategy && haveWatermarks(inputs, isLenient);
+  };
+  return inputs.every(({ from, isFeedback }) => isFeedback || has(from));
 }

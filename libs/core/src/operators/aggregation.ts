@@ -1,8 +1,7 @@
-import { checkFunction, InvalidOptionError, typeOf } from '@millrace/base';
+import { checkFunction, InvalidOptionError, messageOf, typeOf } from '@millrace/base';
 import { asStored, copyValue } from '../codec/values';
 import { ABSENT } from '../state/entries';
-import type { FieldAccessor } from '../streams/fields';
-import { refusePromise } from './stateless';
+import { refusePromise } from './refuse-promise';
 
 /** Combines two elements into one. It may change `accumulated` in place and return it. */
 export type ReduceFunction<T> = (accumulated: T, next: T) => T;
@@ -13,7 +12,7 @@ export interface AggregateFunction<In, Accumulator, Out> {
   /** Returns the new accumulator, which may be the old one changed in place. */
   add(value: In, accumulator: Accumulator): Accumulator;
   getResult(accumulator: Accumulator): Out;
-  /** Tumbling windows do not call it. */
+  /** Session windows need it. */
   merge?(a: Accumulator, b: Accumulator): Accumulator;
 }
 
@@ -22,6 +21,8 @@ export interface Aggregation {
   first(value: unknown): unknown;
   add(accumulator: unknown, value: unknown): unknown;
   result(accumulator: unknown): unknown;
+  merge?(a: unknown, b: unknown): unknown;
+  empty?(): unknown;
 }
 
 export function addToAccumulator(aggregation: Aggregation, accumulator: unknown, value: unknown): unknown {
@@ -36,9 +37,32 @@ const forgottenReturn = (): TypeError =>
 
 const same = (value: unknown): unknown => value;
 
+/** For an accumulator that is an element. `check` sees a key's first one, which `combine` may never be called for. */
+export function combining(
+  combine: (a: unknown, b: unknown) => unknown,
+  check?: (value: unknown) => unknown,
+): Aggregation {
+  return { first: (value) => (check?.(value), value), add: combine, merge: combine, result: same };
+}
+
 export function reducing<T>(reduce: ReduceFunction<T>): Aggregation {
   checkFunction(reduce, 'The argument of reduce');
-  return { first: same, add: (accumulated, value) => reduce(accumulated as T, value as T), result: same };
+  return combining((accumulated, value) => reduce(accumulated as T, value as T));
+}
+
+export function folding<T, R>(initial: R, fold: (accumulator: R, value: T) => R): Aggregation {
+  checkFunction(fold, 'The second argument of fold');
+  let own: R;
+  try {
+    own = copyValue(initial);
+  } catch (error) {
+    throw new InvalidOptionError(`The initial value of fold cannot be used. ${messageOf(error)}`);
+  }
+  return aggregating<T, R, R>({
+    createAccumulator: () => own,
+    add: (value, accumulator) => fold(accumulator, value),
+    getResult: (result) => result,
+  });
 }
 
 export function aggregating<In, Accumulator, Out>(fn: AggregateFunction<In, Accumulator, Out>): Aggregation {
@@ -50,34 +74,18 @@ export function aggregating<In, Accumulator, Out>(fn: AggregateFunction<In, Accu
   for (const method of ['createAccumulator', 'add', 'getResult'] as const) {
     checkFunction(fn[method], `The ${method} of an aggregate function`);
   }
+  // Copied, in case every call returns the same object.
+  const empty = (): Accumulator => copyValue(refusePromise(fn.createAccumulator()));
   return {
+    empty,
     first(value) {
-      // Copied, in case every call returns the same object.
-      const empty = copyValue(refusePromise(fn.createAccumulator()));
-      const accumulator = fn.add(value as In, empty);
-      if (accumulator === undefined && empty !== undefined) throw forgottenReturn();
+      const start = empty();
+      const accumulator = fn.add(value as In, start);
+      if (accumulator === undefined && start !== undefined) throw forgottenReturn();
       return accumulator;
     },
     add: (accumulator, value) => fn.add(value as In, accumulator as Accumulator),
+    merge: fn.merge && ((a, b) => refusePromise(fn.merge!(a as Accumulator, b as Accumulator))),
     result: (accumulator) => refusePromise(fn.getResult(accumulator as Accumulator)),
   };
-}
-
-/** Keeps the first element, with the field replaced by the sum. */
-export function summing(field: FieldAccessor): Aggregation {
-  const term = (element: unknown): number | bigint => {
-    const value = field.get(element);
-    if ((typeof value === 'number' && !Number.isNaN(value)) || typeof value === 'bigint') return value;
-    throw new TypeError(`It cannot be summed, because ${field.description} is ${typeOf(value)}`);
-  };
-  return {
-    first: (value) => (term(value), value),
-    add: (accumulated, value) => field.set(accumulated, plus(field.get(accumulated) as number | bigint, term(value))),
-    result: same,
-  };
-}
-
-/** JSON gives a bigint only for large integers, so one field can hold both types. */
-function plus(a: number | bigint, b: number | bigint): number | bigint {
-  return typeof a === 'number' && typeof b === 'number' ? a + b : BigInt(a) + BigInt(b);
 }

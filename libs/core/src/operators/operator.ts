@@ -1,17 +1,52 @@
-// What operators are, and what the runtime gives them. Everything here is called per record, so none of it is async.
-import type { KeyCell, Timer } from '../state/entries';
+// What operators are, and what the runtime gives them. What is called per record is never async.
+import type { Logger, RecordOrigin } from '@millrace/base';
 import type { PartitionOutput } from '../state/change-writer';
+import type { Timer } from '../state/entries';
+import type { StateScope } from '../state/handles';
+import type { KeyedState } from '../state/keyed-state';
 import type { EventTime } from '../watermarks/time';
+import type { Accumulators } from './accumulators';
 
 export interface Output {
   push(value: unknown): void;
 }
 
-/** The first operator of a stage, which gets one key's state with each call. */
-export interface KeyedOperator {
-  process(cell: KeyCell, value: unknown): void;
-  /** The timer has been removed already. */
+export interface Checkpoint {
+  /** Counts the subtask's checkpoints from 1, through all its owners. */
+  readonly id: number;
+  /** The subtask's input has ended, or this owner is giving it up. */
+  readonly isLast: boolean;
+}
+
+export interface Lifecycle {
+  /** After its state is restored, and before any element. */
+  open?(): void | Promise<void>;
+  /** Just before a cut. No element is processed until every operator has prepared. */
+  prepare?(checkpoint: Checkpoint): void | Promise<void>;
+  committed?(checkpoint: Checkpoint): void | Promise<void>;
+  /** When the subtask is given up, for whatever reason. */
+  close?(): void | Promise<void>;
+  /** At the interval of periodic watermarks. */
+  tick?(): void;
+}
+
+/** One subtask's instance of an operator. All but `push` and the lifecycle are for those that begin a stage. */
+export interface Operator extends Output, Lifecycle {
+  /** Takes the second input. */
+  pushSecond?(value: unknown): void;
+  /** The timer has been removed already, and its key is the current one. */
   onTimer?(timer: Timer): void;
+  /** When the input ends, its processing-time timers fire rather than being dropped. */
+  readonly firesAtEnd?: boolean;
+  /** The watermark to pass on, if that is less than the one it has dealt with. */
+  holdBack?(watermarkMs: number): number;
+  /** It takes no element now. */
+  readonly isFull?: boolean;
+  /** It has elements in hand whose results are still to come. */
+  readonly isWaiting?: boolean;
+  /** `emitResult` has something to emit. */
+  readonly hasResult?: boolean;
+  emitResult?(): void;
 }
 
 export interface TopicOutput {
@@ -24,18 +59,49 @@ export interface TopicOutput {
 export type SkipReason = 'late record' | 'tombstone';
 
 export interface OperatorContext {
+  readonly job: { readonly name: string; readonly id: string; readonly parameters: Readonly<Record<string, string>> };
+  readonly uid: string;
   readonly subtask: number;
   readonly parallelism: number;
+  /** The checkpoint that the subtask was restored from, or 0. */
+  readonly restoredCheckpoint: number;
+  readonly logger: Logger;
+  /** Aborted when the subtask is given up. */
+  readonly signal: AbortSignal;
+
+  readonly output: Output;
+  sideOutput(id: string): Output;
   /** Event time as the operator's input has it. */
   readonly time: EventTime;
   /** Event time as its output has it. The same object, unless the operator sets event time itself. */
   readonly outputTime: EventTime;
+  readonly hasPeriodicWatermarks: boolean;
+
+  /** For an operator whose node has a layout. */
+  readonly keyed: KeyedState;
+  /** For an operator whose node has own state: state of the subtask rather than of a key. */
+  readonly own: StateScope;
+  readonly accumulators: Accumulators;
+
   /** The wall clock, read lately. */
   nowMs(): number;
-  /** Wraps what a user's function threw, naming this operator and the record in hand. */
-  failure(cause: unknown): Error;
+  /** Returns a function that cancels it. It never fires after the subtask is given up. */
+  setTimer(delayMs: number, callback: () => void): () => void;
+  /** Where the element in hand entered the job. An operator that holds elements back restores it for each. */
+  origin: RecordOrigin;
+  /** Wraps what a user's function threw, naming this operator and the record in hand, or else `origin`. */
+  failure(cause: unknown, origin?: RecordOrigin): Error;
+  /** Stops the job from outside a call. */
+  fail(error: unknown): void;
   /** Counts a record that is dropped on purpose. */
   skipped(reason: SkipReason): void;
+
+  /** It has something to emit now. */
+  wake(): void;
+  /** Back-pressure: the replica processes nothing while an operator says so. */
+  setBlocked(isBlocked: boolean): void;
+  /** Asks for a checkpoint although no element has come. */
+  requestCheckpoint(): void;
   /** Records written there are part of the checkpoint's transaction. */
   topic(name: string): TopicOutput;
   /** Returns an output that hands its elements to `deliver` once their checkpoint has committed. */

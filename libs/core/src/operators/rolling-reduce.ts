@@ -1,27 +1,34 @@
 import { copyValue } from '../codec/values';
-import type { KeyCell } from '../state/entries';
-import type { KeyedState } from '../state/keyed-state';
 import { addToAccumulator, type Aggregation } from './aggregation';
-import type { KeyedOperator, OperatorContext, Output } from './operator';
+import type { FunctionInstance } from './functions';
+import type { Operator, OperatorContext } from './operator';
 
 /** Emits a key's accumulator after each of its elements. */
-export class RollingReduceOperator implements KeyedOperator {
+export class RollingReduceOperator implements Operator {
   constructor(
     private readonly aggregation: Aggregation,
     private readonly context: OperatorContext,
-    private readonly state: KeyedState,
-    private readonly output: Output,
+    private readonly instance?: FunctionInstance,
   ) {}
 
-  process(cell: KeyCell, value: unknown): void {
+  open(): Promise<void> | undefined {
+    return this.instance?.open();
+  }
+
+  close(): Promise<void> | undefined {
+    return this.instance?.close();
+  }
+
+  push(value: unknown): void {
+    const { keyed, output } = this.context;
     let result: unknown;
     try {
-      result = addToAccumulator(this.aggregation, cell.value, value);
+      result = addToAccumulator(this.aggregation, keyed.current.value, value);
       // State gets a copy of its own, so that the next call cannot change a row that has been emitted.
-      this.state.setValue(cell, copyValue(result));
+      keyed.setValue(keyed.current, copyValue(result));
     } catch (error) {
       throw this.context.failure(error);
     }
-    this.output.push(result);
+    output.push(result);
   }
 }

@@ -1,29 +1,42 @@
 // Each operator guards only its own function, so that a failure further down keeps its own operator's name.
-import { isThenable, ignore, typeOf } from '@millrace/base';
+import { typeOf } from '@millrace/base';
 import { WatermarkTracker } from '../watermarks/watermark-tracker';
 import type { WatermarkStrategy } from '../watermarks/watermark-strategy';
-import type { OperatorContext, Output } from './operator';
+import { type FunctionInstance, type UserFunction } from './functions';
+import type { Operator, OperatorContext, Output } from './operator';
+import { refusePromise } from './refuse-promise';
 
-type UserFunction = (value: unknown) => unknown;
+type Call = (value: unknown) => unknown;
 
-/** A promise would pass for an element, or for `true`, and its rejection would end the process. */
-export function refusePromise<T>(result: T): T {
-  if (!isThenable(result)) return result;
-  result.then(undefined, ignore);
-  throw new TypeError('The function returned a promise, but it must be synchronous');
-}
+abstract class FunctionOperator implements Operator {
+  protected readonly output: Output;
+  private readonly instance: FunctionInstance;
+  private readonly first: Call;
+  private readonly second: Call;
 
-abstract class FunctionOperator implements Output {
+  /** `methods` has a name for each input. */
   constructor(
-    private readonly fn: UserFunction,
+    fn: UserFunction,
+    methods: readonly string[],
     protected readonly context: OperatorContext,
-    protected readonly output: Output,
-  ) {}
+  ) {
+    this.output = context.output;
+    this.instance = fn.instantiate(context);
+    [this.first, this.second] = methods.map((name) => this.instance.method(name)!);
+  }
+
+  open(): Promise<void> {
+    return this.instance.open();
+  }
+
+  close(): Promise<void> {
+    return this.instance.close();
+  }
 
   abstract push(value: unknown): void;
 
-  protected call(value: unknown): unknown {
-    const { fn } = this;
+  protected call(value: unknown, isSecond: boolean): unknown {
+    const fn = isSecond ? this.second : this.first;
     try {
       return refusePromise(fn(value));
     } catch (error) {
@@ -34,57 +47,72 @@ abstract class FunctionOperator implements Output {
 
 export class MapOperator extends FunctionOperator {
   push(value: unknown): void {
-    this.output.push(this.call(value));
+    this.output.push(this.call(value, false));
+  }
+
+  pushSecond(value: unknown): void {
+    this.output.push(this.call(value, true));
   }
 }
 
 export class FilterOperator extends FunctionOperator {
   push(value: unknown): void {
-    if (this.call(value)) this.output.push(value);
+    if (this.call(value, false)) this.output.push(value);
   }
 }
 
 export class FlatMapOperator extends FunctionOperator {
   push(value: unknown): void {
-    const results = this.call(value) as Iterable<unknown>;
-    let downstream = false;
-    try {
-      if (typeof results !== 'object' || typeof results?.[Symbol.iterator] !== 'function') {
-        throw new TypeError(
-          `The function returned ${typeOf(results)}, but it must return an array or another iterable`,
-        );
-      }
-      for (const result of results) {
-        downstream = true;
-        this.output.push(result);
-        downstream = false;
-      }
-    } catch (error) {
-      throw downstream ? error : this.context.failure(error);
+    emitAll(this.call(value, false), this.output, this.context);
+  }
+
+  pushSecond(value: unknown): void {
+    emitAll(this.call(value, true), this.output, this.context);
+  }
+}
+
+/** Emits what a user's function returned. A generator runs, and may throw, between the elements. */
+export function emitAll(results: unknown, output: Output, context: OperatorContext): void {
+  try {
+    if (typeof results !== 'object' || results === null || !(Symbol.iterator in refusePromise(results))) {
+      throw new TypeError(`The function returned ${typeOf(results)}, but it must return an array or another iterable`);
     }
+    for (const result of results as Iterable<unknown>) output.push(result);
+  } catch (error) {
+    throw context.failure(error);
   }
 }
 
 /** Replaces event time. The runtime stores `outputTime`'s watermark, and ends it with the input. */
-export class TimestampOperator implements Output {
+export class TimestampOperator implements Operator {
   private readonly tracker: WatermarkTracker;
 
   constructor(
     strategy: WatermarkStrategy<unknown>,
     private readonly context: OperatorContext,
-    private readonly output: Output,
   ) {
-    this.tracker = new WatermarkTracker(strategy, context.outputTime.watermarkMs);
+    this.tracker = new WatermarkTracker(strategy, context.hasPeriodicWatermarks, context.outputTime.watermarkMs);
   }
 
   push(value: unknown): void {
-    const { time, outputTime } = this.context;
+    const { time, outputTime, output } = this.context;
     try {
       outputTime.timestampMs = this.tracker.observe(value, time.timestampMs);
     } catch (error) {
       throw this.context.failure(error);
     }
-    this.output.push(value);
-    outputTime.watermarkMs = this.tracker.watermarkMs;
+    output.push(value);
+    this.publish();
+  }
+
+  tick(): void {
+    this.tracker.tick();
+    this.publish();
+  }
+
+  private publish(): void {
+    const { outputTime } = this.context;
+    if (this.tracker.watermarkMs > outputTime.watermarkMs) outputTime.watermarkMs = this.tracker.watermarkMs;
+    outputTime.pendingWatermarkMs = this.tracker.pendingMs;
   }
 }

@@ -1,11 +1,16 @@
-// The pieces of keyed state as they sit in the cache. Each is one record of the changelog.
-import type { Key } from '../codec/keys';
+// The pieces of keyed state as they sit in the cache. An `Entry` is one record of the changelog.
+import type { Key, KeyId } from '../codec/keys';
 import type { TimeWindow } from '../windowing/time-window';
 
 /** The value of an entry that holds none. `undefined` is a value like any other. */
 export const ABSENT = Symbol('absent');
 
-export type Entry = KeyCell | Pane | Timer;
+export type Entry = KeyCell | Pane | Item | Timer;
+
+export enum Domain {
+  EventTime,
+  ProcessingTime,
+}
 
 /** All that one operator keeps for one key: the unit of loading and eviction. It is also the key's nameless entry. */
 export class KeyCell {
@@ -22,22 +27,73 @@ export class KeyCell {
   /** The checkpoint that has, or will have, its last change. It cannot be evicted before the store has that. */
   checkpoint = 0;
   recentlyUsed = true;
+  /** Numbers the key's items as they are added, so that lists and maps come back in the same order. */
+  nextOrder = 0;
+  /** An index that the operator builds over the entries. It is not stored. */
+  index: unknown = undefined;
 
   constructor(readonly key: Key) {}
 }
 
-/** One key's share of one window. */
+/** One key's share of one window. State and timers outside any window are in the global window's pane. */
 export class Pane {
+  /** A window's accumulator. */
   value: unknown = ABSENT;
   dirty = false;
   storedBytes = 0;
-  timers: Timer[] = [];
+  /** Named state. There are few, so they are searched in turn. */
+  slots: Slot[] | undefined = undefined;
+  /** Most panes have one timer, which needs no map. The others are by domain and time. */
+  timer: Timer | undefined = undefined;
+  moreTimers: [Map<number, Timer>, Map<number, Timer>] | undefined = undefined;
 
   constructor(
     readonly cell: KeyCell,
     readonly window: TimeWindow,
     public next: Pane | undefined,
   ) {}
+}
+
+export type Slot = Item | Table;
+
+/** A single value, or one element of a list or a map. */
+export class Item {
+  value: unknown = ABSENT;
+  dirty = false;
+  storedBytes = 0;
+  expiresAtMs = Infinity;
+  expiresIn = Domain.ProcessingTime;
+  /** Set if it is dirty only for having been read: its bytes at the time. */
+  bytesWhenRead: Buffer | undefined = undefined;
+
+  /** `key` is `undefined` for a single value, and `order` again for a list's element. */
+  constructor(
+    readonly pane: Pane,
+    readonly name: string,
+    readonly key: Key | undefined,
+    readonly order: number,
+  ) {}
+}
+
+/** A list or a map. */
+export class Table {
+  items = new Map<KeyId, Item>();
+  private isInOrder = true;
+  private lastOrder = -1;
+
+  constructor(readonly name: string) {}
+
+  add(id: KeyId, item: Item): void {
+    this.items.set(id, item);
+    if (item.order < this.lastOrder) this.isInOrder = false;
+    else this.lastOrder = item.order;
+  }
+
+  inOrder(): Item[] {
+    if (!this.isInOrder) this.items = new Map([...this.items].sort(([, a], [, b]) => a.order - b.order));
+    this.isInOrder = true;
+    return [...this.items.values()];
+  }
 }
 
 export class Timer {
@@ -50,6 +106,7 @@ export class Timer {
 
   constructor(
     readonly pane: Pane,
+    readonly domain: Domain,
     readonly timeMs: number,
   ) {}
 }
@@ -58,4 +115,24 @@ export function* panesOf(cell: KeyCell): Generator<Pane> {
   for (const first of cell.panes?.values() ?? []) {
     for (let pane: Pane | undefined = first; pane; pane = pane.next) yield pane;
   }
+}
+
+export function slotOf(pane: Pane, name: string): Slot | undefined {
+  const { slots } = pane;
+  if (slots) for (let index = 0; index < slots.length; index++) if (slots[index].name === name) return slots[index];
+  return undefined;
+}
+
+export const itemsOf = (slot: Slot | undefined): Item[] =>
+  slot instanceof Table ? slot.inOrder() : slot ? [slot] : [];
+
+export function timersOf({ timer, moreTimers }: Pane): Timer[] {
+  const more = moreTimers?.flatMap((timers) => [...timers.values()]) ?? [];
+  return timer ? [timer, ...more] : more;
+}
+
+export function findTimer({ timer, moreTimers }: Pane, domain: Domain, timeMs: number): Timer | undefined {
+  return timer !== undefined && timer.timeMs === timeMs && timer.domain === domain
+    ? timer
+    : moreTimers?.[domain].get(timeMs);
 }

@@ -1,20 +1,38 @@
-import { ChangeKind, rawBytes, type StateLayout, type StoredEntry } from '@millrace/ports';
-import { idOfKey, type Key, type KeyId, writeKey } from '../codec/keys';
+import { ByteWriter } from '@millrace/base';
+import type { StateLayout, StoredEntry } from '@millrace/ports';
+import { idOfKey, type Key, type KeyId } from '../codec/keys';
 import { decodeValue, standaloneValue } from '../codec/values';
 import type { TimeWindow } from '../windowing/time-window';
 import { type ChangeWriter, MAX_ENTRY_BYTES } from './change-writer';
-import { ABSENT, type Entry, KeyCell, Pane, panesOf, Timer } from './entries';
-import { parseEntryName, writePaneName, writeTimerName } from './entry-names';
+import {
+  ABSENT,
+  type Domain,
+  type Entry,
+  findTimer,
+  Item,
+  itemsOf,
+  KeyCell,
+  Pane,
+  panesOf,
+  type Slot,
+  slotOf,
+  Table,
+  Timer,
+  timersOf,
+} from './entries';
+import { parseItem, parseName, writeName, writeValue } from './entry-codec';
 import { TimerQueue } from './timer-queue';
 
 // Estimates of heap use, for the cache's bound.
-const CELL_BYTES = 160;
+const CELL_BYTES = 180;
 const PANE_TABLE_BYTES = 200;
-const PANE_BYTES = 240;
-const TIMER_BYTES = 90;
+const PANE_BYTES = 220;
+const ITEM_BYTES = 170;
+const TIMER_BYTES = 110;
+const CHANGE_BYTES = 32;
 const HEAP_BYTES_PER_STORED_BYTE = 2;
 
-const NO_BYTES = Buffer.alloc(0);
+const scratch = new ByteWriter();
 
 /** Shared by all the state of a replica. */
 export interface CacheUsage {
@@ -29,19 +47,24 @@ export interface CacheUsage {
  */
 export class KeyedState {
   readonly cells = new Map<KeyId, KeyCell>();
-  readonly timers = new TimerQueue();
+  /** By domain. */
+  readonly timers = [new TimerQueue(), new TimerQueue()] as const;
+  /** The key of the element or timer in hand. */
+  current!: KeyCell;
   /** The number of the checkpoint that the next cut will make. */
   openCheckpoint = 1;
   /** Keys that have state, cached or not. */
   keyCount: number;
   /** While this is 0, a key that is not cached has no state, and nothing is read. */
   uncachedKeyCount: number;
-  /** Keys that lost their last entry, oldest first. They need to stay cached only until the store knows. */
-  emptied: KeyCell[] = [];
+  /** Keys that lost their last entry. They need to stay cached only until the store knows. */
+  emptied = new Set<KeyCell>();
   /** This state's part of `usage`. */
   heapBytes = 0;
 
   private changed: Entry[] = [];
+  /** Stands in for the size of changes, which is known only at the cut. */
+  private provisionalBytes = 0;
   private readonly uidBytes: Buffer;
 
   constructor(
@@ -70,7 +93,7 @@ export class KeyedState {
     this.touch(cell, cell);
   }
 
-  /** Makes an empty pane if there is none. Empty panes are not stored, and `releasePane` drops them. */
+  /** Makes an empty pane if there is none. Empty panes are not stored, and `dropPane` removes them. */
   pane(cell: KeyCell, window: TimeWindow): Pane {
     const first = cell.panes?.get(window.end);
     for (let pane = first; pane !== undefined; pane = pane.next) if (pane.window.start === window.start) return pane;
@@ -89,9 +112,11 @@ export class KeyedState {
     this.touch(pane, pane.cell);
   }
 
-  /** Drops the pane if it holds neither a value nor a timer. */
-  releasePane(pane: Pane): void {
-    if (pane.value !== ABSENT || pane.timers.length > 0) return;
+  /** Removes all that the pane holds, and then the pane. */
+  dropPane(pane: Pane): void {
+    this.setPaneValue(pane, ABSENT);
+    if (pane.slots) for (const item of pane.slots.flatMap(itemsOf)) this.removeItem(item);
+    if (pane.timer || pane.moreTimers) for (const timer of timersOf(pane)) this.removeTimer(timer);
     const panes = pane.cell.panes!;
     let before = panes.get(pane.window.end)!;
     if (before !== pane) {
@@ -105,22 +130,76 @@ export class KeyedState {
     this.grow(-PANE_BYTES);
   }
 
-  /** A pane has at most one timer for each time. */
-  addTimer(pane: Pane, timeMs: number): void {
-    const { timers } = pane;
-    for (let index = 0; index < timers.length; index++) if (timers[index].timeMs === timeMs) return;
-    this.touch(this.enqueue(pane, timeMs), pane.cell);
+  /** With no `key`, the single value of that name. */
+  findItem(pane: Pane, name: string, key?: Key): Item | undefined {
+    const slot = slotOf(pane, name);
+    if (slot !== undefined && slot instanceof Table === (key === undefined)) {
+      throw new TypeError(`The state "${name}" was stored as another kind of state. Give this one a name of its own`);
+    }
+    return slot instanceof Table ? slot.items.get(idOfKey(key!)) : slot;
+  }
+
+  putItem(pane: Pane, name: string, key: Key | undefined, value: unknown, order?: number): Item {
+    let item = this.findItem(pane, name, key);
+    if (!item) {
+      this.attach((item = new Item(pane, name, key, order ?? pane.cell.nextOrder++)));
+      this.count(pane.cell, 1);
+    }
+    item.value = value;
+    item.bytesWhenRead = undefined;
+    this.touch(item, pane.cell);
+    return item;
+  }
+
+  /** Adds to a list, at the cost of that element only. */
+  appendItem(pane: Pane, name: string, value: unknown, order = pane.cell.nextOrder++): Item {
+    return this.putItem(pane, name, order, value, order);
+  }
+
+  removeItem(item: Item): void {
+    const { pane } = item;
+    if (item.value === ABSENT) return;
+    const slot = slotOf(pane, item.name)!;
+    if (slot instanceof Table) slot.items.delete(idOfKey(item.key!));
+    if (slot === item || (slot as Table).items.size === 0) pane.slots!.splice(pane.slots!.indexOf(slot), 1);
+    item.value = ABSENT;
+    item.bytesWhenRead = undefined;
+    this.grow(-ITEM_BYTES);
+    this.touch(item, pane.cell);
+    this.count(pane.cell, -1);
+  }
+
+  /** For a user's code, which may change the value in place. A list or map is written again only where it did. */
+  lend(item: Item): unknown {
+    if (typeof item.value !== 'object' || item.dirty) return item.value;
+    if (item.key !== undefined) item.bytesWhenRead = Buffer.from(encoded(item.value));
+    this.touch(item, item.pane.cell);
+    return item.value;
+  }
+
+  /** A pane has at most one timer for each domain and time. */
+  addTimer(pane: Pane, domain: Domain, timeMs: number): void {
+    if (findTimer(pane, domain, timeMs) !== undefined) return;
+    this.touch(this.enqueue(pane, domain, timeMs), pane.cell);
     this.count(pane.cell, 1);
   }
 
-  removeTimer(pane: Pane, timeMs: number): void {
-    const index = pane.timers.findIndex((timer) => timer.timeMs === timeMs);
-    if (index < 0) return;
-    const [timer] = pane.timers.splice(index, 1);
-    this.timers.remove(timer);
+  removeTimer(timer: Timer | undefined): void {
+    if (timer === undefined) return;
+    const { pane, domain } = timer;
+    if (pane.timer === timer) pane.timer = undefined;
+    else pane.moreTimers![domain].delete(timer.timeMs);
+    this.timers[domain].remove(timer);
     this.grow(-TIMER_BYTES);
     this.touch(timer, pane.cell);
     this.count(pane.cell, -1);
+  }
+
+  /** Input of this size may have gone into the entries that are dirty. */
+  chargeInput(bytes: number): void {
+    if (this.changed.length === 0) return;
+    this.provisionalBytes += bytes;
+    this.grow(bytes);
   }
 
   /** Writes the entries that changed since the last cut. One that came and went in between costs nothing. */
@@ -128,19 +207,17 @@ export class KeyedState {
     for (const entry of this.changed) {
       entry.dirty = false;
       const present = entry instanceof Timer ? entry.heapIndex >= 0 : entry.value !== ABSENT;
-      if (!present && entry.storedBytes === 0) continue;
-      this.writeName(entry, changes);
+      if (present ? entry instanceof Item && isAsRead(entry) : entry.storedBytes === 0) continue;
+      writeName(entry, this.uidBytes, changes);
       if (!present) changes.remove();
-      const bytes = !present
-        ? 0
-        : entry instanceof Timer
-          ? changes.put(NO_BYTES, rawBytes)
-          : changes.put(entry.value, standaloneValue);
+      const bytes = present ? writeValue(entry, changes) : 0;
       if (bytes > MAX_ENTRY_BYTES) {
         throw new RangeError(`One key's state takes ${bytes} bytes in one entry, and the limit is ${MAX_ENTRY_BYTES}`);
       }
       this.setStoredBytes(entry, bytes);
     }
+    this.grow(-this.provisionalBytes - this.changed.length * CHANGE_BYTES);
+    this.provisionalBytes = 0;
     this.changed = [];
     this.openCheckpoint++;
   }
@@ -153,8 +230,8 @@ export class KeyedState {
     cell.entryCount = entries.length;
     if (entries.length > 0) this.uncachedKeyCount--;
     for (const [name, value] of entries) {
-      const entry = name.length === 0 ? cell : this.installNamed(cell, name);
-      if (!(entry instanceof Timer)) entry.value = decodeValue(value);
+      if (name.length === 0) cell.value = decodeValue(value);
+      const entry = name.length === 0 ? cell : this.installNamed(cell, name, value);
       this.setStoredBytes(entry, this.uidBytes.length + name.length + value.length);
     }
   }
@@ -162,17 +239,16 @@ export class KeyedState {
   /** Forgets a key whose changes the store has. Its timers stay in the store's index. */
   evict(cell: KeyCell): void {
     this.cells.delete(idOfKey(cell.key));
+    this.emptied.delete(cell);
     if (cell.entryCount > 0) this.uncachedKeyCount++;
     this.grow(-cellBytes(cell.key) - (cell.panes ? PANE_TABLE_BYTES : 0));
     this.setStoredBytes(cell, 0);
     if (!cell.panes) return;
     for (const pane of panesOf(cell)) {
-      this.grow(-PANE_BYTES - pane.timers.length * TIMER_BYTES);
-      this.setStoredBytes(pane, 0);
-      for (const timer of pane.timers) {
-        this.timers.remove(timer);
-        this.setStoredBytes(timer, 0);
-      }
+      const [timers, items] = [timersOf(pane), pane.slots?.flatMap(itemsOf) ?? []];
+      this.grow(-PANE_BYTES - timers.length * TIMER_BYTES - items.length * ITEM_BYTES);
+      for (const timer of timers) this.timers[timer.domain].remove(timer);
+      for (const entry of [pane, ...timers, ...items]) this.setStoredBytes(entry, 0);
     }
   }
 
@@ -181,23 +257,26 @@ export class KeyedState {
     this.grow(-this.heapBytes);
   }
 
-  private installNamed(cell: KeyCell, name: Buffer): Pane | Timer {
-    const { window, timeMs } = parseEntryName(name);
-    const pane = this.pane(cell, window);
-    return timeMs === undefined ? pane : this.enqueue(pane, timeMs);
+  private installNamed(cell: KeyCell, name: Buffer, value: Buffer): Entry {
+    const parsed = parseName(name);
+    const pane = this.pane(cell, parsed.window);
+    if (parsed.type === 'timer') return this.enqueue(pane, parsed.domain, parsed.timeMs);
+    if (parsed.type === 'pane') {
+      pane.value = decodeValue(value);
+      return pane;
+    }
+    const item = parseItem(pane, parsed.name, parsed.key, value);
+    cell.nextOrder = Math.max(cell.nextOrder, item.order + 1);
+    this.attach(item);
+    return item;
   }
 
-  private writeName(entry: Entry, changes: ChangeWriter): void {
-    if (entry instanceof KeyCell) {
-      writeKey(entry.key, changes.begin(ChangeKind.Value, this.uidBytes));
-      changes.beginName();
-    } else if (entry instanceof Pane) {
-      writeKey(entry.cell.key, changes.begin(ChangeKind.Entry, this.uidBytes));
-      writePaneName(entry, changes.beginName());
-    } else {
-      writeKey(entry.pane.cell.key, changes.begin(ChangeKind.Timer, this.uidBytes));
-      writeTimerName(entry, changes.beginName());
-    }
+  private attach(item: Item): void {
+    const { pane, name, key } = item;
+    let slot: Slot | undefined = slotOf(pane, name);
+    if (!slot) pane.slots = [...(pane.slots ?? []), (slot = key === undefined ? item : new Table(name))];
+    if (slot instanceof Table) slot.add(idOfKey(key!), item);
+    this.grow(ITEM_BYTES);
   }
 
   private addCell(id: KeyId, key: Key): KeyCell {
@@ -207,12 +286,11 @@ export class KeyedState {
     return cell;
   }
 
-  private enqueue(pane: Pane, timeMs: number): Timer {
-    const timer = new Timer(pane, timeMs);
-    // Most panes only ever have one, and a push would make room for seventeen.
-    if (pane.timers.length === 0) pane.timers = [timer];
-    else pane.timers.push(timer);
-    this.timers.add(timer);
+  private enqueue(pane: Pane, domain: Domain, timeMs: number): Timer {
+    const timer = new Timer(pane, domain, timeMs);
+    if (pane.timer === undefined) pane.timer = timer;
+    else (pane.moreTimers ??= [new Map(), new Map()])[domain].set(timeMs, timer);
+    this.timers[domain].add(timer);
     this.grow(TIMER_BYTES);
     return timer;
   }
@@ -222,6 +300,7 @@ export class KeyedState {
     entry.dirty = true;
     cell.checkpoint = this.openCheckpoint;
     this.changed.push(entry);
+    this.grow(CHANGE_BYTES);
   }
 
   private count(cell: KeyCell, change: number): void {
@@ -229,7 +308,7 @@ export class KeyedState {
     cell.entryCount += change;
     if (cell.entryCount > 0) return;
     this.keyCount--;
-    this.emptied.push(cell);
+    this.emptied.add(cell);
   }
 
   private setStoredBytes(entry: Entry, bytes: number): void {
@@ -245,3 +324,15 @@ export class KeyedState {
 
 const cellBytes = (key: Key): number =>
   CELL_BYTES + (typeof key === 'string' ? key.length : typeof key === 'object' ? CELL_BYTES : 0);
+
+function encoded(value: unknown): Buffer {
+  scratch.position = 0;
+  standaloneValue.write(value, scratch);
+  return scratch.peek();
+}
+
+function isAsRead(item: Item): boolean {
+  const { bytesWhenRead } = item;
+  item.bytesWhenRead = undefined;
+  return bytesWhenRead !== undefined && bytesWhenRead.equals(encoded(item.value));
+}

@@ -1,14 +1,16 @@
 import { keyOfTimerMember, type StateLayout, type StoredEntry } from '@millrace/ports';
 import { decodeKey, encodeKey, idOfKey, type Key, type KeyId } from '../codec/keys';
 import { NO_WATERMARK } from '../watermarks/time';
-import { type KeyCell, panesOf, type Timer } from './entries';
-import { timeOfTimerMember, timerIndexBefore } from './entry-names';
+import { Domain, type KeyCell, panesOf, type Timer, timersOf } from './entries';
+import { isTimerMemberOf, timeOfTimerMember, timerIndexBefore } from './entry-codec';
 import type { KeyedState } from './keyed-state';
 
 const TIMERS_PER_PAGE = 1000;
+const DOMAINS = [Domain.EventTime, Domain.ProcessingTime];
 
 /** Reads of a store that has at least every change which has been reported as applied. */
 export interface CommittedState {
+  /** If the keys are large, it answers only for the first ones, and at least for one. */
   load(operator: string, layout: StateLayout, keys: readonly Buffer[]): Promise<StoredEntry[][]>;
   timers(operator: string, after: Buffer, limit: number): Promise<Buffer[]>;
 }
@@ -16,28 +18,34 @@ export interface CommittedState {
 /**
  * Moves keys between a `KeyedState` and the store.
  *
- * Timers are loaded and evicted with their key. Every timer before the horizon belongs to a cached key, so those can
- * fire from memory. To go further, we page through the store's index and load the keys that it names.
+ * Timers are loaded and evicted with their key. Every timer before its domain's horizon belongs to a cached key, so
+ * those can fire from memory. To go further, we page through the store's index and load the keys that it names.
  */
 export class StatePager {
-  private horizonMs = NO_WATERMARK;
-  private horizonMember = timerIndexBefore(NO_WATERMARK);
-  private hand: Iterator<KeyCell> | undefined;
+  private readonly horizons = DOMAINS.map((domain) => ({
+    timeMs: NO_WATERMARK,
+    member: timerIndexBefore(domain, NO_WATERMARK),
+  }));
 
   constructor(
     private readonly state: KeyedState,
     private readonly store: CommittedState,
   ) {}
 
-  /** The next timer to fire at that watermark, or `'page'` if `loadTimers` has to find out. */
-  dueTimer(watermarkMs: number): Timer | 'page' | undefined {
-    const horizonMs = this.horizon();
-    const timer = this.state.timers.peek();
-    if (timer !== undefined && timer.timeMs <= watermarkMs && timer.timeMs <= horizonMs) return timer;
-    return horizonMs <= watermarkMs ? 'page' : undefined;
+  /** No timer is due before this. */
+  nextTimerMs(domain: Domain): number {
+    return Math.min(this.horizonMs(domain), this.state.timers[domain].peek()?.timeMs ?? Infinity);
   }
 
-  /** Loads those of the keys that are not cached, in one round trip. Do not evict meanwhile. */
+  /** The next timer to fire at that time, or `'page'` if `loadTimers` has to find out. */
+  dueTimer(domain: Domain, timeMs: number): Timer | 'page' | undefined {
+    const horizonMs = this.horizonMs(domain);
+    const timer = this.state.timers[domain].peek();
+    if (timer !== undefined && timer.timeMs <= timeMs && timer.timeMs <= horizonMs) return timer;
+    return horizonMs <= timeMs ? 'page' : undefined;
+  }
+
+  /** Loads keys that are not cached, from the first on, in one round trip. Do not evict meanwhile. */
   async loadKeys(keys: Iterable<Key>): Promise<void> {
     const { state } = this;
     const missing = new Map<KeyId, Key>();
@@ -48,62 +56,63 @@ export class StatePager {
     if (missing.size === 0) return;
     const wanted = [...missing.values()];
     const found = await this.store.load(state.uid, state.layout, wanted.map(encodeKey));
-    wanted.forEach((key, index) => state.install(key, found[index]));
+    found.forEach((entries, index) => state.install(wanted[index], entries));
   }
 
-  /** Moves the horizon on by one page. Do not evict meanwhile. */
-  async loadTimers(): Promise<void> {
-    const members = await this.store.timers(this.state.uid, this.horizonMember, TIMERS_PER_PAGE);
-    await this.loadKeys(members.map((member) => decodeKey(keyOfTimerMember(member))));
-    const last = members.at(TIMERS_PER_PAGE - 1);
-    this.horizonMs = last ? timeOfTimerMember(last) : Infinity;
-    if (last) this.horizonMember = last;
+  /** Moves the horizon on by up to one page. Do not evict meanwhile. */
+  async loadTimers(domain: Domain): Promise<void> {
+    const horizon = this.horizons[domain];
+    const page = await this.store.timers(this.state.uid, horizon.member, TIMERS_PER_PAGE);
+    const members = page.filter((member) => isTimerMemberOf(domain, member));
+    const keys = members.map((member) => decodeKey(keyOfTimerMember(member)));
+    await this.loadKeys(keys);
+    const firstMissing = keys.findIndex((key) => !this.state.cells.has(idOfKey(key)));
+    const last = members.at((firstMissing < 0 ? TIMERS_PER_PAGE : firstMissing) - 1);
+    horizon.timeMs = last ? timeOfTimerMember(last) : Infinity;
+    if (last) horizon.member = last;
   }
 
   /** Drops the keys that have no state any more, once the store knows that too. */
   dropEmptied(appliedCheckpoint: number): void {
     const { state } = this;
-    const candidates = new Set(state.emptied);
-    state.emptied = [];
-    for (const cell of candidates) {
-      if (cell.entryCount > 0 || state.cells.get(idOfKey(cell.key)) !== cell) continue;
-      if (cell.checkpoint > appliedCheckpoint) state.emptied.push(cell);
-      else state.evict(cell);
+    for (const cell of state.emptied) {
+      if (cell.entryCount > 0) state.emptied.delete(cell);
+      else if (cell.checkpoint <= appliedCheckpoint) state.evict(cell);
     }
   }
 
   /**
-   * Evicts keys not used lately until `targetBytes` are left, as far as it may: not those with changes that the store
-   * lacks, and not those with a timer due at `watermarkMs`, which would be loaded again at once.
+   * Evicts keys not used lately, oldest first, until `targetBytes` are left, as far as it may: not those with changes
+   * that the store lacks, and not those with a timer due by `dueMs` of its domain, which would be loaded again at once.
    */
-  shrinkTo(targetBytes: number, appliedCheckpoint: number, watermarkMs: number): void {
+  shrinkTo(targetBytes: number, appliedCheckpoint: number, dueMs: readonly number[]): void {
     const { state } = this;
-    this.horizon();
-    for (let left = 2 * state.cells.size + 1; left > 0 && state.heapBytes > targetBytes; left--) {
-      const next = (this.hand ??= state.cells.values()).next();
-      if (next.done) this.hand = undefined;
-      else if (next.value.recentlyUsed) next.value.recentlyUsed = false;
-      else if (next.value.checkpoint <= appliedCheckpoint) this.evictUnlessDue(next.value, watermarkMs);
+    for (const domain of DOMAINS) this.horizonMs(domain);
+    let left = 2 * state.cells.size;
+    for (const [id, cell] of state.cells) {
+      if (left-- === 0 || state.heapBytes <= targetBytes) return;
+      if (!cell.recentlyUsed && cell.checkpoint <= appliedCheckpoint && this.evictUnlessDue(cell, dueMs)) continue;
+      // A second chance, at the back of the queue.
+      cell.recentlyUsed = false;
+      state.cells.delete(id);
+      state.cells.set(id, cell);
     }
   }
 
-  private evictUnlessDue(cell: KeyCell, watermarkMs: number): void {
-    const earliestMs = cell.panes ? earliestTimerMs(cell) : Infinity;
-    if (earliestMs <= watermarkMs) return;
+  private evictUnlessDue(cell: KeyCell, dueMs: readonly number[]): boolean {
+    const timers = cell.panes ? [...panesOf(cell)].flatMap(timersOf) : [];
+    if (timers.some(({ domain, timeMs }) => timeMs <= dueMs[domain])) return false;
     this.state.evict(cell);
-    if (earliestMs === Infinity || earliestMs > this.horizonMs) return;
-    this.horizonMs = earliestMs;
-    this.horizonMember = timerIndexBefore(earliestMs);
+    for (const { domain, timeMs } of timers) {
+      if (timeMs <= this.horizons[domain].timeMs)
+        this.horizons[domain] = { timeMs, member: timerIndexBefore(domain, timeMs) };
+    }
+    return true;
   }
 
-  private horizon(): number {
-    if (this.state.uncachedKeyCount === 0 || this.state.layout === 'value') this.horizonMs = Infinity;
-    return this.horizonMs;
+  private horizonMs(domain: Domain): number {
+    const horizon = this.horizons[domain];
+    if (this.state.uncachedKeyCount === 0 || this.state.layout === 'value') horizon.timeMs = Infinity;
+    return horizon.timeMs;
   }
-}
-
-function earliestTimerMs(cell: KeyCell): number {
-  let earliestMs = Infinity;
-  for (const pane of panesOf(cell)) for (const { timeMs } of pane.timers) earliestMs = Math.min(earliestMs, timeMs);
-  return earliestMs;
 }

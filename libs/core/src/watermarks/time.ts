@@ -4,6 +4,10 @@ import { typeOf } from '@millrace/base';
 export const NO_WATERMARK = Number.MIN_SAFE_INTEGER;
 /** The watermark after the last element. */
 export const END_OF_TIME = Number.MAX_SAFE_INTEGER;
+/** A watermark past every timestamp, which does not say that the input has ended. */
+export const LAST_TIME = 8.9e15;
+/** From here on, watermarks are the marks by which a loop finds its end. */
+export const FIRST_LOOP_MARK = LAST_TIME + 2;
 /** As far from 1970 as a `Date` can be. */
 const MAX_TIMESTAMP_MS = 8.64e15;
 
@@ -16,10 +20,24 @@ export class EventTime {
   timestampMs = NaN;
   /** As it was before that element. Never goes back. */
   watermarkMs = NO_WATERMARK;
+  /** With periodic watermarks, what the next one will be. */
+  pendingWatermarkMs = NO_WATERMARK;
 }
 
 export function toTimestamp(value: unknown): number {
   if (typeof value === 'number' && Math.abs(value) <= MAX_TIMESTAMP_MS) return Math.floor(value);
   const found = Number.isFinite(value) ? 'outside the range of dates' : typeOf(value);
   throw new TypeError(`It has no usable time: its timestamp is ${found}, where epoch milliseconds are needed`);
+}
+
+/** Users' functions see one watermark for all that lies beyond event time. */
+export const visibleWatermark = (watermarkMs: number): number => (watermarkMs >= LAST_TIME ? END_OF_TIME : watermarkMs);
+
+export function toTimerTime(value: unknown): number {
+  if (typeof value !== 'number' || Number.isNaN(value)) {
+    throw new TypeError(
+      `A timer's time is ${typeOf(value)}, where epoch milliseconds are needed. Do the elements have timestamps?`,
+    );
+  }
+  return value >= END_OF_TIME ? END_OF_TIME : value <= NO_WATERMARK ? NO_WATERMARK + 1 : Math.floor(value);
 }

@@ -1,44 +1,151 @@
-import { type Duration, toMillis } from '@millrace/base';
-import { TimeWindow } from './time-window';
-import { eventTimeTrigger, type Trigger } from './trigger';
+import { checkFunction, checkOptionNames, type Duration, InvalidOptionError, show, toMillis } from '@millrace/base';
+import { DateTime, IANAZone } from 'luxon';
+import { GLOBAL_WINDOW, TimeWindow } from './time-window';
+import { neverTrigger, type Trigger } from './trigger';
 
-/** Says which windows an element belongs to. */
-export abstract class WindowAssigner<T = unknown> {
-  abstract assignWindows(element: T, timestamp: number): readonly TimeWindow[];
-
-  /** @internal */
-  getDefaultTrigger(): Trigger {
-    return eventTimeTrigger;
-  }
+export interface WindowAssignerContext {
+  getCurrentProcessingTime(): number;
 }
 
-/** Windows of one size that follow each other without gaps, aligned to the epoch. */
-export class TumblingEventTimeWindows extends WindowAssigner {
-  private readonly sizeMs: number;
-  private readonly offsetMs: number;
-  /** Most elements fall into the same window as the one before. */
-  private last: readonly TimeWindow[] = [new TimeWindow(0, 0)];
+/** Says which windows an element belongs to. */
+export interface WindowAssigner<T = unknown> {
+  /** `timestamp` is the element's, or for processing-time windows the wall clock. */
+  assignWindows(element: T, timestamp: number, ctx: WindowAssignerContext): readonly { start: number; end: number }[];
+  /** Default: true. */
+  isEventTime?(): boolean;
+  /** Default: `EventTimeTrigger` or `ProcessingTimeTrigger`. */
+  getDefaultTrigger?(): Trigger<T>;
+  /** Whether a key's windows that overlap or touch become one, as sessions do. Default: false. */
+  isMerging?(): boolean;
+}
 
-  private constructor(sizeMs: number, offsetMs: number) {
-    super();
-    this.sizeMs = sizeMs;
-    this.offsetMs = offsetMs;
+const MAX_SPAN_MS = 10 ** 14;
+const MAX_WINDOWS_PER_ELEMENT = 100_000;
+
+class SlidingWindows implements WindowAssigner {
+  private readonly sizeMs: number;
+  private readonly slideMs: number;
+  private readonly offsetMs: number;
+  /** Most elements fall into the same windows as the one before: those of times in [fromMs, toMs). */
+  private last: readonly TimeWindow[] = [];
+  private fromMs = 0;
+  private toMs = 0;
+
+  constructor(
+    private readonly inEventTime: boolean,
+    size: Duration,
+    slide: Duration,
+    offset: Duration,
+  ) {
+    this.sizeMs = toMillis(size, 'The size of a window', 1, MAX_SPAN_MS);
+    this.slideMs = toMillis(
+      slide,
+      'The slide of a window',
+      Math.ceil(this.sizeMs / MAX_WINDOWS_PER_ELEMENT),
+      MAX_SPAN_MS,
+    );
+    this.offsetMs = toMillis(offset, 'The offset of a window', 1 - this.slideMs, this.slideMs - 1);
   }
 
-  /** `offset` shifts the boundaries: `of('1d', '-8h')` gives days that begin at midnight in UTC+8. */
-  static of(size: Duration, offset: Duration = 0): TumblingEventTimeWindows {
-    const sizeMs = toMillis(size, 'The size of a tumbling window', 1, 10 ** 14);
-    return new TumblingEventTimeWindows(
-      sizeMs,
-      toMillis(offset, 'The offset of a tumbling window', 1 - sizeMs, sizeMs - 1),
-    );
+  isEventTime(): boolean {
+    return this.inEventTime;
   }
 
   assignWindows(_element: unknown, timestamp: number): readonly TimeWindow[] {
-    const window = this.last[0];
-    if (timestamp >= window.start && timestamp < window.end) return this.last;
-    const remainder = (timestamp - this.offsetMs) % this.sizeMs;
-    const start = timestamp - (remainder < 0 ? remainder + this.sizeMs : remainder);
-    return (this.last = [new TimeWindow(start, start + this.sizeMs)]);
+    if (timestamp >= this.fromMs && timestamp < this.toMs) return this.last;
+    const { sizeMs, slideMs } = this;
+    const remainder = (timestamp - this.offsetMs) % slideMs;
+    const lastStart = timestamp - (remainder < 0 ? remainder + slideMs : remainder);
+    const windows: TimeWindow[] = [];
+    let start = lastStart;
+    for (; start > timestamp - sizeMs; start -= slideMs) windows.push(new TimeWindow(start, start + sizeMs));
+    this.fromMs = Math.max(lastStart, start + sizeMs);
+    this.toMs = Math.min(lastStart + slideMs, start + slideMs + sizeMs);
+    return (this.last = windows);
   }
 }
+
+const tumbling = (inEventTime: boolean) => ({
+  /** `offset` shifts the boundaries: `of('1d', '-8h')` gives days that begin at midnight in UTC+8. */
+  of: (size: Duration, offset: Duration = 0): WindowAssigner => new SlidingWindows(inEventTime, size, size, offset),
+});
+
+const sliding = (inEventTime: boolean) => ({
+  of: (size: Duration, slide: Duration, offset: Duration = 0): WindowAssigner =>
+    new SlidingWindows(inEventTime, size, slide, offset),
+});
+
+function sessions(inEventTime: boolean) {
+  const assigner = <T>(gapMs: (element: T) => number): WindowAssigner<T> => ({
+    assignWindows: (element, timestamp) => [new TimeWindow(timestamp, timestamp + gapMs(element))],
+    isEventTime: () => inEventTime,
+    isMerging: () => true,
+  });
+  const toGap = (gap: Duration): number => toMillis(gap, 'The gap of a session', 1, MAX_SPAN_MS);
+  return {
+    withGap(gap: Duration): WindowAssigner {
+      const gapMs = toGap(gap);
+      return assigner(() => gapMs);
+    },
+    withDynamicGap<T>(gapOf: (element: T) => Duration): WindowAssigner<T> {
+      checkFunction(gapOf, 'The argument of withDynamicGap');
+      return assigner((element) => toGap(gapOf(element)));
+    },
+  };
+}
+
+/** Windows of one size that follow each other without gaps, aligned to the epoch. */
+export const TumblingEventTimeWindows = tumbling(true);
+export const TumblingProcessingTimeWindows = tumbling(false);
+/** A window of `size` begins every `slide`. */
+export const SlidingEventTimeWindows = sliding(true);
+export const SlidingProcessingTimeWindows = sliding(false);
+/** A session ends after a gap with no element. Elements exactly one gap apart share a session. */
+export const EventTimeSessionWindows = sessions(true);
+export const ProcessingTimeSessionWindows = sessions(false);
+
+const ONLY_GLOBAL = [GLOBAL_WINDOW];
+
+/** One endless window for each key, which fires only if it is given a trigger. */
+export const GlobalWindows = {
+  create: (): WindowAssigner => ({
+    assignWindows: () => ONLY_GLOBAL,
+    isEventTime: () => false,
+    getDefaultTrigger: () => neverTrigger,
+  }),
+};
+
+/** Days, weeks from Monday, or months, in event time and in an IANA time zone, so a day may have 23 or 25 hours. */
+export const CalendarWindows = {
+  of(unit: 'day' | 'week' | 'month', options: { timeZone?: string } = {}): WindowAssigner {
+    checkOptionNames(options, ['timeZone'], 'CalendarWindows.of');
+    const { timeZone: zone = 'UTC' } = options;
+    if (!['day', 'week', 'month'].includes(unit)) {
+      throw new InvalidOptionError(`The unit of CalendarWindows is ${show(unit)}. Give "day", "week" or "month".`);
+    }
+    if (!IANAZone.isValidZone(zone)) {
+      throw new InvalidOptionError(
+        `The timeZone of CalendarWindows is ${show(zone)}. Give an IANA name, such as "Europe/Copenhagen".`,
+      );
+    }
+    /** Where midnight comes twice, the first one. */
+    const startOf = (time: DateTime): number =>
+      Math.min(
+        ...time
+          .startOf(unit)
+          .getPossibleOffsets()
+          .map((each) => each.toMillis()),
+      );
+    let recent: TimeWindow[][] = [];
+    return {
+      assignWindows(_element, timestamp) {
+        const known = recent.find(([{ start, end }]) => timestamp >= start && timestamp < end);
+        if (known) return known;
+        const time = DateTime.fromMillis(timestamp, { zone });
+        const windows = [new TimeWindow(startOf(time), startOf(time.set({ hour: 12 }).plus({ [unit]: 1 })))];
+        recent = [windows, ...recent.slice(0, 7)];
+        return windows;
+      },
+    };
+  },
+};

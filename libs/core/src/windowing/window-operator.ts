@@ -1,113 +1,259 @@
-import type { Key } from '../codec/keys';
+import { typeOf } from '@millrace/base';
 import { copyValue } from '../codec/values';
-import { addToAccumulator, type Aggregation } from '../operators/aggregation';
-import type { KeyedOperator, OperatorContext, Output } from '../operators/operator';
-import { refusePromise } from '../operators/stateless';
-import { ABSENT, type KeyCell, type Pane, type Timer } from '../state/entries';
+import type { Aggregation } from '../operators/aggregation';
+import type { Lifecycle, Operator, OperatorContext } from '../operators/operator';
+import type { StateDescriptor } from '../state/descriptors';
+import { Domain, findTimer, itemsOf, type Pane, type Timer, timersOf } from '../state/entries';
+import { stateAccess, StateScope } from '../state/handles';
 import type { KeyedState } from '../state/keyed-state';
+import { END_OF_TIME, toTimerTime, toTimestamp, visibleWatermark } from '../watermarks/time';
 import type { WindowAssigner } from './assigners';
-import type { TimeWindow } from './time-window';
-import type { Trigger, TriggerAction, TriggerContext } from './trigger';
+import type { Evictor } from './evictors';
+import { type Session, Sessions } from './sessions';
+import { TimeWindow, toWindow } from './time-window';
+import type { OnMergeContext, Trigger, TriggerResult } from './trigger';
+import { AggregatedContents, BufferedContents, type WindowContents } from './window-contents';
+
+/** Turns what a window holds into rows. `scope` is at the window's pane. */
+export interface WindowFunction extends Lifecycle {
+  apply(key: unknown, window: TimeWindow, values: unknown[]): void;
+}
 
 export interface WindowSpec {
   readonly assigner: WindowAssigner;
   readonly trigger: Trigger;
-  readonly aggregation: Aggregation;
-  readonly toRow: ((key: Key, window: TimeWindow, result: unknown) => unknown) | undefined;
+  readonly evictor: Evictor | undefined;
+  readonly allowedLatenessMs: number;
+  readonly lateTag: string | undefined;
+  /** Without one, the function gets every element. */
+  readonly aggregation: Aggregation | undefined;
+  /** Whether it has two inputs, whose elements it keeps as `[input, element]`. */
+  readonly isCoGroup: boolean;
+  createFunction(context: OperatorContext, scope: StateScope): WindowFunction;
 }
+
+/** Keeps a trigger's state apart from a window function's. */
+const TRIGGER_STATE = '\0trigger:';
 
 /**
  * Flink's window operator. The assigner picks an element's windows, each has a pane in the key's state, the trigger
  * says when a pane fires, and a timer of the operator's own removes it. None of them knows the others.
  */
-export class WindowOperator implements KeyedOperator, TriggerContext {
-  /** The pane that the trigger is being asked about. */
-  private current!: Pane;
+export class WindowOperator implements Operator, OnMergeContext {
+  readonly firesAtEnd: boolean;
+  readonly getPartitionedState: OnMergeContext['getPartitionedState'];
+  private readonly state: KeyedState;
+  /** At the pane that is being dealt with. */
+  private readonly scope: StateScope;
+  private readonly contents: WindowContents;
+  private readonly fn: WindowFunction;
+  private readonly domain: Domain;
+  private readonly isMerging: boolean;
+  /** The trigger's state in the windows that are being merged, by name. */
+  private merging = new Map<string, unknown[]>();
 
   constructor(
     private readonly spec: WindowSpec,
     private readonly context: OperatorContext,
-    private readonly state: KeyedState,
-    private readonly output: Output,
-  ) {}
-
-  process(cell: KeyCell, value: unknown): void {
-    const { timestampMs, watermarkMs } = this.context.time;
-    const windows = this.windowsOf(value, timestampMs);
-    let accepted = false;
-    for (let index = 0; index < windows.length; index++) {
-      const window = windows[index];
-      if (cleanupTimeMs(window) <= watermarkMs) continue;
-      accepted = true;
-      const pane = (this.current = this.state.pane(cell, window));
-      // An element may become an accumulator, so each window needs its own.
-      this.add(pane, index < windows.length - 1 ? copyValue(value) : value);
-      this.carryOut(this.spec.trigger.onElement(value, timestampMs, window, this), pane, false);
-      this.state.addTimer(pane, cleanupTimeMs(window));
-    }
-    if (!accepted && timestampMs <= watermarkMs) this.context.skipped('late record');
+  ) {
+    const { assigner, aggregation, evictor } = spec;
+    this.state = context.keyed;
+    this.scope = new StateScope(this.state, context);
+    this.getPartitionedState = stateAccess(() => this.scope, TRIGGER_STATE).getState;
+    this.contents =
+      aggregation && !evictor
+        ? new AggregatedContents(aggregation, this.state)
+        : new BufferedContents(aggregation, evictor, this, this.state);
+    this.fn = spec.createFunction(context, this.scope);
+    this.domain = (assigner.isEventTime?.() ?? true) ? Domain.EventTime : Domain.ProcessingTime;
+    this.isMerging = assigner.isMerging?.() ?? false;
+    this.firesAtEnd = this.domain === Domain.ProcessingTime;
   }
 
-  onTimer({ pane, timeMs }: Timer): void {
+  open(): void | Promise<void> {
+    return this.fn.open?.();
+  }
+
+  close(): void | Promise<void> {
+    return this.fn.close?.();
+  }
+
+  push(value: unknown): void {
+    this.take(value, this.spec.isCoGroup ? [0, value] : value);
+  }
+
+  pushSecond(value: unknown): void {
+    this.take(value, [1, value]);
+  }
+
+  onTimer({ pane, domain, timeMs }: Timer): void {
     const { trigger } = this.spec;
-    const isOver = timeMs === cleanupTimeMs(pane.window);
-    this.current = pane;
-    this.carryOut(trigger.onEventTime(timeMs, pane.window, this), pane, isOver);
-    if (isOver) {
-      this.state.setPaneValue(pane, ABSENT);
-      trigger.clear(pane.window, this);
+    const window = this.isMerging ? Sessions.windowOf(pane) : pane.window;
+    const isOver = domain === this.domain && timeMs === this.cleanupTimeMs(window);
+    // When the input has ended, a processing-time window gives its last result, but none of the early ones before it.
+    if (domain === Domain.ProcessingTime && timeMs >= this.context.nowMs() && !isOver) return;
+    this.scope.window = pane;
+    try {
+      const result =
+        domain === Domain.EventTime
+          ? trigger.onEventTime?.(timeMs, window, this)
+          : trigger.onProcessingTime?.(timeMs, window, this);
+      this.carryOut(result ?? 'continue', pane, window, isOver);
+      if (!isOver) return;
+      trigger.clear?.(window, this);
+    } catch (error) {
+      throw this.context.failure(error);
     }
-    this.state.releasePane(pane);
+    if (this.isMerging) Sessions.of(pane.cell).remove({ pane, window });
+    this.state.dropPane(pane);
   }
 
   getCurrentWatermark(): number {
-    return this.context.time.watermarkMs;
+    return visibleWatermark(this.context.time.watermarkMs);
+  }
+
+  getCurrentProcessingTime(): number {
+    return this.context.nowMs();
   }
 
   registerEventTimeTimer(timeMs: number): void {
-    this.state.addTimer(this.current, timeMs);
+    this.state.addTimer(this.scope.pane, Domain.EventTime, toTimerTime(timeMs));
+  }
+
+  registerProcessingTimeTimer(timeMs: number): void {
+    this.state.addTimer(this.scope.pane, Domain.ProcessingTime, toTimerTime(timeMs));
   }
 
   deleteEventTimeTimer(timeMs: number): void {
-    this.state.removeTimer(this.current, timeMs);
+    this.deleteTimer(Domain.EventTime, timeMs);
   }
 
-  private windowsOf(value: unknown, timestampMs: number): readonly TimeWindow[] {
+  deleteProcessingTimeTimer(timeMs: number): void {
+    this.deleteTimer(Domain.ProcessingTime, timeMs);
+  }
+
+  mergePartitionedState({ name, kind, aggregation }: StateDescriptor<unknown>): void {
+    const values = this.merging.get(TRIGGER_STATE + name) ?? [];
+    const { pane } = this.scope;
+    if (kind === 'list') for (const value of values) this.state.appendItem(pane, TRIGGER_STATE + name, value);
+    else if (!aggregation?.merge)
+      throw new TypeError(`The state "${name}" cannot be merged. Use list or reducing state, or give it a merge`);
+    else if (values.length > 0)
+      this.state.putItem(
+        pane,
+        TRIGGER_STATE + name,
+        undefined,
+        values.reduce((a, b) => aggregation.merge!(a, b)),
+      );
+  }
+
+  /** A trigger may share a timer with the window's clean-up, and must not take that away. */
+  private deleteTimer(domain: Domain, timeMs: number): void {
+    const { pane } = this.scope;
+    const isCleanup =
+      domain === this.domain && timeMs === this.cleanupTimeMs(this.isMerging ? Sessions.windowOf(pane) : pane.window);
+    if (!isCleanup) this.state.removeTimer(findTimer(pane, domain, toTimerTime(timeMs)));
+  }
+
+  private take(value: unknown, kept: unknown): void {
+    const { spec, context, state } = this;
+    const { timestampMs, watermarkMs } = context.time;
+    const inEventTime = this.domain === Domain.EventTime;
+    let isAccepted = false;
     try {
-      return this.spec.assigner.assignWindows(value, timestampMs);
+      if (inEventTime && timestampMs !== END_OF_TIME) toTimestamp(timestampMs);
+      const windows = spec.assigner.assignWindows(value, inEventTime ? timestampMs : context.nowMs(), this);
+      for (let index = 0; index < windows.length; index++) {
+        let window = toWindow(windows[index]);
+        let pane: Pane;
+        if (this.isMerging) {
+          const session = this.sessionFor(window);
+          if (!session) continue;
+          ({ pane, window } = session);
+        } else {
+          if (this.isLate(window)) continue;
+          pane = state.pane(state.current, window);
+        }
+        isAccepted = true;
+        this.scope.window = pane;
+        // An element may become an accumulator, so each window needs its own.
+        this.contents.add(pane, windows.length > 1 ? copyValue(kept) : kept, timestampMs);
+        this.carryOut(spec.trigger.onElement(value, timestampMs, window, this), pane, window, false);
+        if (window.end !== Infinity) state.addTimer(pane, this.domain, this.cleanupTimeMs(window));
+      }
     } catch (error) {
-      throw this.context.failure(error);
+      throw context.failure(error);
     }
+    if (isAccepted || !inEventTime || timestampMs + spec.allowedLatenessMs > watermarkMs) return;
+    if (spec.lateTag === undefined) context.skipped('late record');
+    else context.sideOutput(spec.lateTag).push(value);
   }
 
-  private add(pane: Pane, value: unknown): void {
-    try {
-      this.state.setPaneValue(pane, addToAccumulator(this.spec.aggregation, pane.value, value));
-    } catch (error) {
-      throw this.context.failure(error);
+  /** Sessions merge first, and are judged late afterwards. */
+  private sessionFor(own: TimeWindow): Session | undefined {
+    const { state, contents } = this;
+    const sessions = Sessions.of(state.current);
+    const parts = sessions.touching(own);
+    if (parts.length === 0 && this.isLate(own)) return undefined;
+    const window = new TimeWindow(
+      Math.min(own.start, parts[0]?.window.start ?? Infinity),
+      Math.max(own.end, parts.at(-1)?.window.end ?? -Infinity),
+    );
+    if (parts.length === 1 && parts[0].window.start === window.start && parts[0].window.end === window.end)
+      return parts[0];
+
+    const panes = parts.map(({ pane }) => pane);
+    const pane =
+      parts.length === 0
+        ? state.pane(state.current, own)
+        : panes.reduce((a, b) => (contents.sizeOf(b) > contents.sizeOf(a) ? b : a));
+    if (panes.length > 1) contents.merge(panes, pane);
+    this.merging.clear();
+    for (const part of parts) {
+      sessions.remove(part);
+      this.dissolve(part.pane, part.pane === pane);
     }
+    sessions.add({ pane, window }, state);
+    this.scope.window = pane;
+    if (parts.length > 0) this.spec.trigger.onMerge!(window, this);
+    return { pane, window };
   }
 
-  private carryOut(action: TriggerAction, pane: Pane, isOver: boolean): void {
-    if (action === 'continue' || pane.value === ABSENT) return;
-    // A row must not share anything with an accumulator that goes on changing.
-    if (action !== 'purge') this.fire(pane, action === 'fire' && !isOver ? copyValue(pane.value) : pane.value);
-    if (action !== 'fire') this.state.setPaneValue(pane, ABSENT);
+  /** Takes the trigger's state and the timers out of a window that is being merged. */
+  private dissolve(pane: Pane, staysInUse: boolean): void {
+    for (const item of pane.slots!.filter(({ name }) => name.startsWith(TRIGGER_STATE)).flatMap(itemsOf)) {
+      this.merging.set(item.name, [...(this.merging.get(item.name) ?? []), item.value]);
+      this.state.removeItem(item);
+    }
+    if (staysInUse) for (const timer of timersOf(pane)) this.state.removeTimer(timer);
+    else this.state.dropPane(pane);
   }
 
-  private fire({ cell, window }: Pane, accumulator: unknown): void {
-    const { aggregation, toRow } = this.spec;
-    let row: unknown;
-    try {
-      row = aggregation.result(accumulator);
-      if (toRow) row = refusePromise(toRow(copyValue(cell.key), window, row));
-    } catch (error) {
-      throw this.context.failure(error);
+  private carryOut(result: TriggerResult, pane: Pane, window: TimeWindow, isOver: boolean): void {
+    if (result === 'continue') return;
+    if (result !== 'fire' && result !== 'purge' && result !== 'fire-and-purge') {
+      throw new TypeError(`The trigger returned ${typeOf(result)}, but it must return a TriggerResult`);
     }
-    this.context.outputTime.timestampMs = window.maxTimestamp();
-    this.output.push(row);
+    if (result !== 'purge' && this.contents.sizeOf(pane) > 0) {
+      const { outputTime } = this.context;
+      const elementMs = outputTime.timestampMs;
+      outputTime.timestampMs = window.maxTimestamp();
+      this.contents.fire(pane, window, result === 'fire' && !isOver, (values) =>
+        this.fn.apply(copyValue(pane.cell.key), window, values),
+      );
+      outputTime.timestampMs = elementMs;
+    }
+    if (result !== 'fire') this.contents.clear(pane);
+  }
+
+  private isLate(window: TimeWindow): boolean {
+    return this.domain === Domain.EventTime && this.cleanupTimeMs(window) <= this.context.time.watermarkMs;
+  }
+
+  /** When its time reaches this, the window is removed. */
+  private cleanupTimeMs(window: TimeWindow): number {
+    return this.domain === Domain.EventTime
+      ? Math.min(window.maxTimestamp() + this.spec.allowedLatenessMs, END_OF_TIME)
+      : window.maxTimestamp();
   }
 }
-
-/** When the watermark reaches this, the window is removed, and its elements are late. */
-const cleanupTimeMs = (window: TimeWindow): number => window.maxTimestamp();

@@ -1,7 +1,8 @@
-import { getOrCreate } from '@millrace/base';
+import { getOrCreate, SortedList } from '@millrace/base';
 import {
   type Change,
   ChangeKind,
+  MAX_LOAD_BYTES,
   type Positioned,
   type StateLayout,
   type StateStore,
@@ -11,7 +12,6 @@ import {
   timerMember,
   unpackChanges,
 } from '@millrace/ports';
-import { SortedStrings } from './sorted-strings';
 
 // Bytes are kept as latin1 strings, which are far smaller than Buffers and sort as the bytes do.
 const toText = (bytes: Buffer): string => bytes.toString('latin1');
@@ -20,7 +20,7 @@ const toBytes = (text: string): Buffer => Buffer.from(text, 'latin1');
 class OperatorData {
   readonly values = new Map<string, string>();
   readonly entries = new Map<string, Map<string, string>>();
-  readonly timers = new SortedStrings();
+  readonly timers = new SortedList<string>((a, b) => a < b);
 }
 
 class MemorySubtaskStore implements SubtaskStore {
@@ -36,14 +36,22 @@ class MemorySubtaskStore implements SubtaskStore {
     const { values, entries } = this.dataOf(operator);
     const entriesOf = (key: string): [string, string][] =>
       layout === 'entries' ? [...(entries.get(key) ?? [])] : values.has(key) ? [['', values.get(key)!]] : [];
-    const result = keys.map((key) =>
-      entriesOf(toText(key)).map(([name, value]): StoredEntry => [toBytes(name), toBytes(value)]),
-    );
+    const result: StoredEntry[][] = [];
+    for (let bytes = 0; result.length < keys.length && bytes < MAX_LOAD_BYTES;) {
+      const found = entriesOf(toText(keys[result.length]));
+      result.push(found.map(([name, value]) => [toBytes(name), toBytes(value)]));
+      bytes += found.reduce((sum, [name, value]) => sum + name.length + value.length, 0);
+    }
     return { position: this.position, result };
   }
 
   async timers(operator: string, after: Buffer, limit: number): Promise<Positioned<Buffer[]>> {
-    return { position: this.position, result: this.dataOf(operator).timers.after(toText(after), limit).map(toBytes) };
+    const first = toText(after);
+    const members = this.dataOf(operator).timers.between(
+      (member) => member > first,
+      (_, count) => count < limit,
+    );
+    return { position: this.position, result: members.map(toBytes) };
   }
 
   async apply(from: StorePosition, to: StorePosition, changes: Buffer): Promise<StorePosition | undefined> {

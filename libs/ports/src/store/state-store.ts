@@ -19,10 +19,12 @@ export type StoredEntry = readonly [name: Buffer, value: Buffer];
 /** `value`: a key has one nameless entry. `entries`: a key has any number of named entries and timers. */
 export type StateLayout = 'value' | 'entries';
 
+export const MAX_LOAD_BYTES = 2 ** 20;
+
 /** One subtask's committed state. Each call is atomic, and fails with `StoreUnavailableError` if it should be retried. */
 export interface SubtaskStore {
   barrier(): Promise<Positioned<Buffer | undefined>>;
-  /** The entries of each key, in no particular order. */
+  /** The entries of each key, in no particular order. It leaves out the keys after the one that reaches `MAX_LOAD_BYTES`. */
   load(operator: string, layout: StateLayout, keys: readonly Buffer[]): Promise<Positioned<StoredEntry[][]>>;
   /** Up to `limit` members of the operator's timer index that sort after `after`. See `timerMember`. */
   timers(operator: string, after: Buffer, limit: number): Promise<Positioned<Buffer[]>>;

@@ -6,17 +6,18 @@ import { decodeVersioned, emptyRecord, encodeVersioned } from '../versioned-json
 export type SourcePositions = Record<string, { offset: number; watermarkMs: number }>;
 
 export interface InboxSnapshot {
-  /** How many frames have come from each subtask. */
+  /** How many frames have come through each channel. */
   readonly received: number[];
   /** How many of them wait in the changelog, and how many elements of the first have been processed. */
   readonly heldFrames: number;
   readonly heldProcessed: number;
 }
 
-export interface KeyedSnapshot extends InboxSnapshot {
+export interface InputSnapshot extends InboxSnapshot {
   readonly keyCount: number;
-  /** Of its input. Timers are still firing if this is ahead of its output's. */
+  /** Of its input. Timers are still firing if this is ahead of `firedMs`. */
   readonly watermarkMs: number;
+  readonly firedMs: number;
   readonly channelWatermarksMs: number[];
 }
 
@@ -26,9 +27,11 @@ export interface Barrier {
   readonly checkpoint: number;
   finished: boolean;
   shuffleOffset: number;
+  /** A `Map` by name, as a stored value in base64. */
+  accumulators?: string;
   readonly sources: Record<string, SourcePositions | undefined>;
-  readonly keyed: Record<string, KeyedSnapshot | undefined>;
-  /** For each keyed operator, how many frames we have sent to each of its subtasks, and the last watermark in them. */
+  readonly inputs: Record<string, InputSnapshot | undefined>;
+  /** For each edge, as `uid/input`, how many frames we have sent through each channel, and the last watermark in them. */
   readonly sent: Record<string, { frames: number[]; watermarkMs: number } | undefined>;
   /** The output watermark of each operator that sets one. */
   readonly watermarksMs: Record<string, number | undefined>;
@@ -41,7 +44,7 @@ export function newBarrier(jobId: string, checkpoint: number): Barrier {
     finished: false,
     shuffleOffset: 0,
     sources: emptyRecord(),
-    keyed: emptyRecord(),
+    inputs: emptyRecord(),
     sent: emptyRecord(),
     watermarksMs: emptyRecord(),
   };

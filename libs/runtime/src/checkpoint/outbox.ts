@@ -11,6 +11,9 @@ const MAX_OPEN_BYTES = 8 * 2 ** 20;
 /** Sent or waiting, and not yet acknowledged. Past this, processing pauses. */
 const MAX_UNACKNOWLEDGED_BYTES = 24 * 2 ** 20;
 
+/** Collected elements wait in memory for their commit. */
+const MAX_DELIVERIES = 50_000;
+
 export interface OutboxHost {
   wake(): void;
   fail(error: unknown): void;
@@ -20,8 +23,11 @@ export interface OutboxHost {
 export class Outbox {
   /** The wall clock as of this slice. */
   nowMs: number;
-  /** The next checkpoint should not wait for its interval. */
-  isUrgent = false;
+  /** The clock's elapsed time as of this slice, and by when the next checkpoint is wanted, whatever its interval. */
+  elapsedMs = 0;
+  checkpointDueMs = Infinity;
+  /** How many operators can take no more. */
+  blockers = 0;
   private transaction: Transaction;
   private readonly partitions = new Map<string, PartitionBuffer>();
   private readonly topics = new Map<string, SinkTopic>();
@@ -37,11 +43,11 @@ export class Outbox {
     this.transaction = this.newTransaction();
     this.transaction.open();
     // Before any record, so that one which is too large for its topic can be named.
-    for (const { node } of job.plan.sinks) for (const name of node.sink.topics ?? []) this.topic(name);
+    for (const { node } of job.plan.operators) for (const name of node.sink?.topics ?? []) this.topic(name);
   }
 
   get isFull(): boolean {
-    return this.unacknowledgedBytes > MAX_UNACKNOWLEDGED_BYTES || !this.canCut;
+    return this.unacknowledgedBytes > MAX_UNACKNOWLEDGED_BYTES || this.blockers > 0 || !this.canCut;
   }
 
   /** Not while there are records for a topic whose partitions we have yet to learn. */
@@ -77,11 +83,17 @@ export class Outbox {
   }
 
   afterCommit(deliver: (value: unknown) => void, value: unknown): void {
-    this.transaction.deliveries.push([deliver, value]);
+    if (this.transaction.deliveries.push([deliver, value]) === MAX_DELIVERIES) this.checkpointWithin(0);
+  }
+
+  checkpointWithin(delayMs: number): void {
+    if (this.elapsedMs + delayMs < this.checkpointDueMs) this.checkpointDueMs = this.elapsedMs + delayMs;
   }
 
   beginSlice(): void {
-    this.nowMs = this.job.clock.nowMs();
+    // Processing time never goes back, or a window that has fired could open again.
+    this.nowMs = Math.max(this.nowMs, this.job.clock.nowMs());
+    this.elapsedMs = this.job.clock.elapsedMs();
     let openBytes = 0;
     for (const buffer of this.partitions.values()) openBytes += buffer.sizeBytes;
     if (openBytes > MAX_OPEN_BYTES) this.sealAll();
@@ -91,7 +103,7 @@ export class Outbox {
   cut(): { ended: Transaction; next: Transaction } {
     this.sealAll();
     for (const topic of this.topics.values()) topic.moveKeylessRecords();
-    this.isUrgent = false;
+    this.checkpointDueMs = Infinity;
     const ended = this.transaction;
     this.transaction = this.newTransaction();
     return { ended, next: this.transaction };

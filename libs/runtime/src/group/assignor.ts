@@ -25,7 +25,7 @@ export function assignSubtasks(members: readonly Claimant[], parallelism: number
     return { memberId, subtasks, room: size - subtasks.length };
   });
 
-  for (const subtask of range(parallelism).filter((each) => claimCounts[each] === 0)) {
+  for (const subtask of range(parallelism).filter((each) => claimCounts[each] === 0 && shares.length > 0)) {
     const emptiest = shares.reduce((best, share) => (share.room > best.room ? share : best));
     emptiest.subtasks.push(subtask);
     emptiest.room--;

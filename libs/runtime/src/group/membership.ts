@@ -134,6 +134,7 @@ export class Membership {
     const subscription: Subscription = {
       transactionalId: job.transactionalId,
       revision: job.manifest.revision,
+      groups: job.settings.groups ?? job.manifest.groups,
       claims: [...this.claims],
       finished: [...this.finished],
       partitionCounts: [...this.partitionCounts],

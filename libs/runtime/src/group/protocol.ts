@@ -1,7 +1,7 @@
 // What members tell each other, as the user data of Kafka's consumer protocol.
-import { range } from '@millrace/base';
-import type { JoinResult, MemberAssignment, TopicPartition } from '@millrace/ports';
+import { type JoinResult, type MemberAssignment, partitionId, type TopicPartition } from '@millrace/ports';
 import type { Job } from '../job';
+import { type PartitionCounts, partitionsOfSource } from '../manifest/source-topics';
 import { decodeVersioned, encodeVersioned } from '../versioned-json';
 import { assignSubtasks } from './assignor';
 
@@ -10,6 +10,8 @@ type Counts = readonly (readonly [topic: string, partitions: number])[];
 export interface Subscription {
   readonly transactionalId: string;
   readonly revision: number;
+  /** The slot sharing groups that it hosts. */
+  readonly groups: readonly string[];
   readonly claims: readonly number[];
   /** Subtasks whose committed barrier it knows to be their last. */
   readonly finished: readonly number[];
@@ -34,7 +36,7 @@ export const decodeAssignment = (userData: Buffer): Assignment =>
 
 /** The leader's part in a rebalance. */
 export function leadRebalance(members: NonNullable<JoinResult['members']>, job: Job): MemberAssignment[] {
-  const { parallelism } = job.manifest;
+  const { parallelism, groups, subtaskCount } = job.manifest;
   const all = members.map(({ memberId, userData }) => ({
     ...decodeVersioned<Subscription>(
       userData,
@@ -52,20 +54,45 @@ export function leadRebalance(members: NonNullable<JoinResult['members']>, job: 
     partitionCounts: [...counts],
     transactionalIds: all.map((member) => member.transactionalId),
     revision,
-    ended: new Set(current.flatMap((member) => member.finished)).size === parallelism,
+    ended: new Set(current.flatMap((member) => member.finished)).size === subtaskCount,
   };
 
-  const claimants = all.map((member) => ({ ...member, isEligible: member.revision === revision }));
-  const topics: Counts = [...counts, [job.topics.changelog, parallelism], [job.topics.shuffle, parallelism]];
-  return [...assignSubtasks(claimants, parallelism)].map(([memberId, subtasks]) => ({
+  const shares = new Map(all.map(({ memberId }) => [memberId, [] as number[]]));
+  groups.forEach((group, index) => {
+    const first = index * parallelism;
+    const claimants = all.map(({ memberId, claims, ...member }) => ({
+      memberId,
+      claims: claims.map((subtask) => subtask - first).filter((slice) => slice >= 0 && slice < parallelism),
+      isEligible: member.revision === revision && member.groups.includes(group),
+    }));
+    if (!claimants.some(({ isEligible }) => isEligible)) {
+      job.logger.warn(
+        `No replica hosts the slot sharing group "${group}", so its operators wait. Start one whose slotSharingGroups has it.`,
+      );
+    }
+    for (const [memberId, slices] of assignSubtasks(claimants, parallelism))
+      shares.get(memberId)!.push(...slices.map((slice) => first + slice));
+  });
+  return [...shares].map(([memberId, subtasks]) => ({
     memberId,
-    partitions: partitionsOf(topics, new Set(subtasks), parallelism),
+    partitions: partitionsOf(job, counts, subtasks),
     userData: encodeVersioned({ subtasks, ...common } satisfies Assignment),
   }));
 }
 
-function partitionsOf(topics: Counts, subtasks: ReadonlySet<number>, parallelism: number): TopicPartition[] {
-  return topics.flatMap(([topic, count]) =>
-    range(count).flatMap((partition) => (subtasks.has(partition % parallelism) ? [{ topic, partition }] : [])),
+function partitionsOf(
+  { plan, manifest, topics }: Job,
+  counts: PartitionCounts,
+  subtasks: readonly number[],
+): TopicPartition[] {
+  const read = plan.sources.flatMap(({ node: { source }, group, width }) => {
+    const first = manifest.groups.indexOf(group) * manifest.parallelism;
+    return source?.type === 'kafka'
+      ? partitionsOfSource(source, counts).filter(({ partition }) => subtasks.includes(first + (partition % width)))
+      : [];
+  });
+  const own = [topics.changelog, topics.shuffle].flatMap((topic) =>
+    subtasks.map((partition) => ({ topic, partition })),
   );
+  return [...new Map([...read, ...own].map((place) => [partitionId(place), place])).values()];
 }

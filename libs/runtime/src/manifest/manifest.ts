@@ -16,12 +16,16 @@ export type Offsets = Record<string, number>;
 export interface SourceRange {
   readonly start?: Offsets;
   readonly end?: Offsets;
+  /** For a table: it is loaded once it has been read up to here. */
+  readonly loaded?: Offsets;
 }
 
 export interface JobRecord {
   readonly type: 'job';
   readonly id: string;
   readonly parallelism: number;
+  /** The slot sharing groups. Subtask `p` of group `g` has partition `g * parallelism + p` of the job's topics. */
+  readonly groups: readonly string[];
 }
 
 export interface GraphRecord {
@@ -32,9 +36,9 @@ export interface GraphRecord {
   readonly ranges: Record<string, SourceRange>;
 }
 
-export interface Manifest {
-  readonly id: string;
-  readonly parallelism: number;
+export interface Manifest extends Omit<JobRecord, 'type'> {
+  /** In all groups. */
+  readonly subtaskCount: number;
   /** The place of this build's graph among the job's graphs. Only members with the latest get work. */
   readonly revision: number;
   readonly ranges: ReadonlyMap<string, SourceRange>;
@@ -48,10 +52,10 @@ type ManifestRecord = JobRecord | GraphRecord;
 export async function openManifest(
   services: Services,
   settings: JobSettings,
-  plan: JobPlan,
+  planFor: (parallelism: number) => JobPlan,
   counts: PartitionCounts,
   signal: AbortSignal,
-): Promise<Manifest> {
+): Promise<{ manifest: Manifest; plan: JobPlan }> {
   const { log, clock } = services;
   const topics = topicsOfJob(settings.name);
   const place = { topic: topics.manifest, partition: 0 };
@@ -67,9 +71,10 @@ export async function openManifest(
 
   if (records.length === 0) {
     const widest = Math.min(MAX_PARALLELISM, Math.max(1, ...counts.values()));
-    await append({ type: 'job', id: services.uniqueId(), parallelism: settings.parallelism ?? widest });
+    const { parallelism, groups } = planFor(settings.parallelism ?? widest);
+    await append({ type: 'job', id: services.uniqueId(), parallelism, groups });
   }
-  const { id, parallelism } = records[0] as JobRecord;
+  const { id, parallelism, groups } = records[0] as JobRecord;
   if (settings.parallelism !== undefined && settings.parallelism !== parallelism) {
     throw new InvalidOptionError(
       `Job "${settings.name}" first started with parallelism ${parallelism}, which cannot change to ` +
@@ -77,6 +82,14 @@ export async function openManifest(
     );
   }
 
+  const plan = planFor(parallelism);
+  const newGroup = plan.groups.find((group) => !groups.includes(group));
+  if (newGroup !== undefined) {
+    throw new InvalidJobError(
+      `Job "${settings.name}" first started without the slot sharing group "${newGroup}", and groups cannot be added. ` +
+        'Remove it, or start a new job under another name.',
+    );
+  }
   const operators = storedOperatorsOf(plan);
   const fingerprint = fingerprintOf(operators);
   const graphs = (): GraphRecord[] => records.filter((record) => record.type === 'graph');
@@ -90,14 +103,18 @@ export async function openManifest(
 
   const ranges = firstRanges(graphs());
   for (const { uid, source } of kafkaSourcesOf(plan)) {
-    if (source.bounded === (ranges.get(uid)?.end !== undefined)) continue;
+    if (source.isTable || source.bounded === (ranges.get(uid)?.end !== undefined)) continue;
     throw new InvalidJobError(
       `Job "${settings.name}": source "${uid}" first ran with bounded: ${!source.bounded}, which cannot change. ` +
         'Set it back, or start a new job under another name.',
     );
   }
-  const tombstoneRetentionMs = await createStateTopics(log, topics, parallelism);
-  return { id, parallelism, revision: revision(), ranges, tombstoneRetentionMs };
+  const subtaskCount = groups.length * parallelism;
+  const tombstoneRetentionMs = await createStateTopics(log, topics, subtaskCount);
+  return {
+    plan,
+    manifest: { id, parallelism, groups, subtaskCount, revision: revision(), ranges, tombstoneRetentionMs },
+  };
 }
 
 async function readManifest({ log }: Services, place: TopicPartition, signal: AbortSignal): Promise<ManifestRecord[]> {
@@ -117,13 +134,18 @@ async function resolveRanges(
   const ranges = emptyRecord<SourceRange>();
   for (const { uid, source } of kafkaSourcesOf(plan)) {
     const fromLatest = source.startFrom === 'latest';
-    const partitions = fromLatest || source.bounded ? partitionsOfSource(source, counts) : [];
+    const isBounded = source.bounded ?? plan.isBounded;
+    const partitions = fromLatest || isBounded || source.isTable ? partitionsOfSource(source, counts) : [];
     const offsets: Offsets = Object.fromEntries(
       await Promise.all(
         partitions.map(async (partition) => [partitionId(partition), await log.offset(partition, 'stable')]),
       ),
     );
-    ranges[uid] = { start: fromLatest ? offsets : undefined, end: source.bounded ? offsets : undefined };
+    ranges[uid] = {
+      start: fromLatest ? offsets : undefined,
+      end: isBounded ? offsets : undefined,
+      loaded: source.isTable ? offsets : undefined,
+    };
   }
   return ranges;
 }

@@ -7,7 +7,7 @@ import type { JobTopics } from '../job';
 export type PartitionCounts = ReadonlyMap<string, number>;
 
 export function kafkaSourcesOf(plan: JobPlan): { uid: string; source: KafkaSourceSpec }[] {
-  return plan.sources.flatMap(({ uid, node: { source } }) => (source.kind === 'kafkaSource' ? [{ uid, source }] : []));
+  return plan.sources.flatMap(({ uid, node: { source } }) => (source?.type === 'kafka' ? [{ uid, source }] : []));
 }
 
 export const namedTopics = ({ topics }: KafkaSourceSpec): readonly string[] => ('test' in topics ? [] : topics);

@@ -13,10 +13,13 @@ export class Exchange {
     private readonly topic: string,
   ) {}
 
+  isRunning(subtask: number): boolean {
+    return this.running.has(subtask);
+  }
+
   send(frame: Frame, to: number): void {
     const receiver = this.running.get(to);
-    if (receiver?.keyed.find(({ state }) => state.uid === frame.target)?.inbox.receiveFromMemory(frame))
-      receiver.hasMoved = true;
+    if (receiver?.stageOf(frame.target)?.inbox.receiveFromMemory(frame)) receiver.hasMoved = true;
     else this.outbox.partition(this.topic, to).writer().appendBytes(this.outbox.nowMs, undefined, frame.bytes);
   }
 }

@@ -2,7 +2,7 @@
 // Channels within a replica carry the same bytes, which is why replica count cannot change an element.
 import { ByteReader, ByteWriter, unknownVersion } from '@millrace/base';
 import { type Key, NO_WATERMARK, ValueDecoder, ValueEncoder } from '@millrace/core';
-import { COLLECTION, type Origin, type Place } from '../subtask/origin';
+import { type Origin, OTHER_SOURCE, type Place } from '../subtask/origin';
 
 const VERSION = 1;
 
@@ -10,14 +10,20 @@ enum Item {
   Element,
   Watermark,
   FromPartition,
-  FromCollection,
+  FromOtherSource,
   FromTimer,
+  FromFile,
 }
 
-export interface Frame {
-  /** The uid of the operator that it is for. */
+export interface ChannelAddress {
+  /** The uid of the operator that it leads to, and which of its inputs it belongs to. */
   readonly target: string;
+  readonly input: number;
+  /** The sender's index in its slot sharing group. */
   readonly from: number;
+}
+
+export interface Frame extends ChannelAddress {
   /** Counts the channel's frames from 0, whichever way they went. */
   readonly number: number;
   /** All of it, header included. */
@@ -28,7 +34,14 @@ export interface Frame {
 export function parseFrame(bytes: Buffer): Frame {
   const reader = new ByteReader(bytes, 1);
   if (bytes[0] !== VERSION) throw unknownVersion('A shuffle record', bytes[0]);
-  return { target: reader.string(), from: reader.varint(), number: reader.varint(), bytes, bodyStart: reader.position };
+  return {
+    target: reader.string(),
+    input: reader.varint(),
+    from: reader.varint(),
+    number: reader.varint(),
+    bytes,
+    bodyStart: reader.position,
+  };
 }
 
 /** Builds the frames of one channel. */
@@ -43,15 +56,14 @@ export class FrameWriter {
   private place: Place | undefined = undefined;
 
   constructor(
-    private readonly target: string,
-    private readonly from: number,
+    private readonly address: ChannelAddress,
     public nextNumber: number,
     /** The last that the receiver has been sent. */
     private watermarkMs: number,
   ) {}
 
   /** Returns how many bytes it took. */
-  element(key: Key, value: unknown, timestampMs: number, origin: Origin): number {
+  element(key: Key | undefined, value: unknown, timestampMs: number, origin: Origin): number {
     const { out, encoder } = this;
     const start = this.begin();
     if (origin.place !== this.place) this.writePlace(origin.place);
@@ -77,14 +89,14 @@ export class FrameWriter {
   /** `undefined` if nothing has been written since the last one. */
   take(): Frame | undefined {
     if (this.out.position === 0) return undefined;
-    const { target, from, bodyStart } = this;
-    return { target, from, number: this.nextNumber++, bytes: this.out.take(), bodyStart };
+    return { ...this.address, number: this.nextNumber++, bytes: this.out.take(), bodyStart: this.bodyStart };
   }
 
   private begin(): number {
     const { out } = this;
     if (out.position > 0) return out.position;
-    out.uint8(VERSION).string(this.target).varint(this.from).varint(this.nextNumber);
+    const { target, input, from } = this.address;
+    out.uint8(VERSION).string(target).varint(input).varint(from).varint(this.nextNumber);
     this.encoder.reset();
     this.lastWatermarkMs = this.lastTimestampMs = this.lastOffset = 0;
     this.place = undefined;
@@ -94,13 +106,14 @@ export class FrameWriter {
   private writePlace(place: Place | undefined): void {
     this.place = place;
     if (place?.topic !== undefined) this.out.uint8(Item.FromPartition).string(place.topic).varint(place.partition!);
-    else this.out.uint8(place ? Item.FromCollection : Item.FromTimer);
+    else if (place?.file !== undefined) this.out.uint8(Item.FromFile).string(place.file);
+    else this.out.uint8(place ? Item.FromOtherSource : Item.FromTimer);
   }
 }
 
 /** A decoded frame, in columns, and how far it has been processed. */
 export class FrameContents {
-  readonly from: number;
+  /** Each is `undefined` on an edge that has no key. */
   readonly keys: Key[] = [];
   readonly values: unknown[] = [];
   readonly timestampsMs: number[] = [];
@@ -111,9 +124,10 @@ export class FrameContents {
 
   constructor(
     frame: Frame,
+    /** Its place among the receiver's channels. */
+    readonly channel: number,
     public index: number,
   ) {
-    this.from = frame.from;
     const input = new ByteReader(frame.bytes, frame.bodyStart);
     const decoder = new ValueDecoder(input);
     let watermarkMs = NO_WATERMARK;
@@ -143,7 +157,8 @@ export class FrameContents {
 
 function readPlace(item: Item, input: ByteReader): Place | undefined {
   if (item === Item.FromPartition) return { topic: input.string(), partition: input.varint() };
-  if (item === Item.FromCollection) return COLLECTION;
+  if (item === Item.FromOtherSource) return OTHER_SOURCE;
+  if (item === Item.FromFile) return { file: input.string() };
   if (item === Item.FromTimer) return undefined;
   throw new RangeError(`A shuffle record has an item of the unknown kind ${item}`);
 }

@@ -1,5 +1,5 @@
 import { getOrCreate, MillraceError } from '@millrace/base';
-import type { ChangeWriter, CommittedState } from '@millrace/core';
+import type { ChangeWriter, CommittedState, Edge } from '@millrace/core';
 import { ChangeKind, rawBytes } from '@millrace/ports';
 import type { InboxSnapshot } from '../checkpoint/barrier';
 import { type Frame, FrameContents, parseFrame } from './frame';
@@ -9,16 +9,24 @@ const MAX_COPY_BYTES = 2 * 2 ** 20;
 /** No element's key is empty when encoded, so held frames can share the operator's entries. */
 const HELD_KEY = Buffer.alloc(0);
 
+export interface Channel {
+  readonly edge: Edge;
+  readonly from: number;
+}
+
 /**
- * The receiving end of a `keyBy`, in one subtask. It takes each channel's frames in order and once, by number.
+ * The receiving end of an operator's channels, in one subtask. It takes each channel's frames in order and once, by number.
  * Frames that it still holds at a cut go into the changelog, so a cut never has to wait for them.
  */
 export class Inbox {
+  queuedBytes = 0;
   private readonly queue: Frame[] = [];
   private contents: FrameContents | undefined;
   /** How many frames each channel has delivered. */
   private readonly received: number[];
-  /** By sender: frames from this replica that are on their way through the topic. */
+  /** By input: added to a sender's index, it gives the channel. */
+  private readonly bases: number[] = [];
+  /** By channel: frames from this replica that are on their way through the topic. */
   private readonly copies = new Map<number, Frame[]>();
   private copyBytes = 0;
 
@@ -31,8 +39,10 @@ export class Inbox {
   constructor(
     private readonly uid: string,
     private readonly subtask: number,
+    channels: readonly Channel[],
     private readonly restored: InboxSnapshot,
   ) {
+    channels.forEach(({ edge, from }, channel) => (this.bases[edge.index] ??= channel - from));
     this.received = restored.received;
   }
 
@@ -47,19 +57,20 @@ export class Inbox {
     if (entries.length !== heldFrames)
       throw this.loss(`its barrier counts ${heldFrames} held frames, but its state has ${entries.length}`);
     entries.sort(([a], [b]) => a.compare(b));
-    this.queue.push(...entries.map(([, bytes]) => parseFrame(bytes)));
+    for (const [, bytes] of entries) this.queue.push(parseFrame(bytes));
+    this.queuedBytes = entries.reduce((sum, [, bytes]) => sum + bytes.length, 0);
     this.head = this.storedFrom = entries[0][0].readDoubleBE(1);
     this.storedTo = this.head + heldFrames;
-    this.contents = new FrameContents(this.queue[0], heldProcessed);
+    this.contents = new FrameContents(this.queue[0], this.channelOf(this.queue[0]), heldProcessed);
   }
 
   /** Returns false if earlier frames are still in the topic, where this one must then follow them. */
   receiveFromMemory(frame: Frame): boolean {
-    if (frame.number === this.received[frame.from]) {
+    if (frame.number === this.received[this.channelOf(frame)]) {
       this.accept(frame);
       return true;
     }
-    const copies = getOrCreate(this.copies, frame.from, () => []);
+    const copies = getOrCreate(this.copies, this.channelOf(frame), () => []);
     copies.push(frame);
     this.copyBytes += frame.bytes.length;
     while (this.copyBytes > MAX_COPY_BYTES && copies.length > 0) this.copyBytes -= copies.shift()!.bytes.length;
@@ -67,7 +78,7 @@ export class Inbox {
   }
 
   receiveFromTopic(frame: Frame): void {
-    const expected = this.received[frame.from];
+    const expected = this.received[this.channelOf(frame)];
     if (frame.number < expected) return; // Its copy came first.
     if (frame.number !== expected) {
       throw this.loss(
@@ -75,23 +86,27 @@ export class Inbox {
       );
     }
     this.accept(frame);
-    const copies = this.copies.get(frame.from) ?? [];
-    while (copies.length > 0 && copies[0].number <= this.received[frame.from]) {
+    const copies = this.copies.get(this.channelOf(frame)) ?? [];
+    while (copies.length > 0 && copies[0].number <= this.received[this.channelOf(frame)]) {
       const copy = copies.shift()!;
       this.copyBytes -= copy.bytes.length;
-      if (copy.number === this.received[frame.from]) this.accept(copy);
+      if (copy.number === this.received[this.channelOf(frame)]) this.accept(copy);
     }
   }
 
   current(): FrameContents | undefined {
-    if (this.contents === undefined && this.queue.length > 0) this.contents = new FrameContents(this.queue[0], 0);
+    if (this.contents === undefined && this.queue.length > 0)
+      this.contents = new FrameContents(this.queue[0], this.channelOf(this.queue[0]), 0);
     return this.contents;
   }
 
-  finishCurrent(): void {
-    this.queue.shift();
+  /** Returns the frame's size. */
+  finishCurrent(): number {
+    const { length } = this.queue.shift()!.bytes;
+    this.queuedBytes -= length;
     this.contents = undefined;
     this.head++;
+    return length;
   }
 
   writeChanges(changes: ChangeWriter): void {
@@ -108,9 +123,14 @@ export class Inbox {
     return { received: this.received, heldFrames: this.queue.length, heldProcessed: this.contents?.index ?? 0 };
   }
 
+  private channelOf({ input, from }: Frame): number {
+    return this.bases[input] + from;
+  }
+
   private accept(frame: Frame): void {
+    this.queuedBytes += frame.bytes.length;
     this.queue.push(frame);
-    this.received[frame.from]++;
+    this.received[this.channelOf(frame)]++;
   }
 
   private name(id: number, changes: ChangeWriter): ChangeWriter {

@@ -1,80 +1,145 @@
 import { range } from '@millrace/base';
 import {
+  type Edge,
+  END_OF_TIME,
   type EventTime,
-  type KeyedNode,
+  FIRST_LOOP_MARK,
+  type Key,
+  LAST_TIME,
   MAX_ENTRY_BYTES,
   NO_WATERMARK,
   type Output,
-  type PlannedOperator,
+  receiversOf,
   subtaskOfKey,
   toKey,
 } from '@millrace/core';
 import type { Barrier } from '../checkpoint/barrier';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { FrameWriter } from './frame';
+import { routerFor } from './routing';
 
 const FLUSH_BYTES = 128 * 1024;
 
 /**
- * The sending end of a `keyBy`, in one subtask: a channel to each subtask.
+ * The sending end of an edge between stages, in one subtask: a channel to each subtask that it can reach.
  *
  * An element is preceded by the watermark that held before it, if its channel lacks that. So the receiver sees
  * between any two elements what it would see if every watermark were sent everywhere.
  */
 export class ShuffleWriter implements Output {
   private readonly channels: FrameWriter[];
-  private readonly selectKey: (value: unknown) => unknown;
+  /** The receiver of the first channel, and the same among all the job's subtasks. */
+  private readonly first: number;
+  private readonly firstSubtask: number;
+  private readonly route: (value: unknown) => number;
+  /** Watermarks in this range stay off the edge: event time off feedback, and a loop's marks inside the loop. */
+  private readonly hiddenFromMs: number;
+  private readonly hiddenToMs: number;
   private bufferedBytes = 0;
   /** What every channel has been sent. */
   private flushedWatermarkMs: number;
+  /** As they were at the last `flushInMemory`. */
+  private offered = { bytes: 0, watermarkMs: NO_WATERMARK };
 
   constructor(
-    private readonly target: PlannedOperator<KeyedNode>,
+    private readonly edge: Edge,
     private readonly time: EventTime,
     private readonly host: SubtaskHost,
     barrier: Barrier,
   ) {
-    const saved = barrier.sent[target.uid];
-    this.selectKey = target.node.selectKey;
+    const { from, to, index, input } = edge;
+    const { groups, parallelism } = host.job.manifest;
+    const saved = barrier.sent[this.id];
+    const [first, end] = receiversOf(edge, host.slice);
+    this.first = first;
+    this.firstSubtask = groups.indexOf(to.group) * parallelism + first;
+    this.route = routerFor(edge, host.slice);
+    const leavesLoop = from.head.loop !== undefined && to.loop !== from.head.loop;
+    [this.hiddenFromMs, this.hiddenToMs] = input.isFeedback
+      ? [NO_WATERMARK, FIRST_LOOP_MARK]
+      : [leavesLoop ? LAST_TIME : END_OF_TIME, END_OF_TIME];
     this.flushedWatermarkMs = saved?.watermarkMs ?? NO_WATERMARK;
-    this.channels = range(host.job.manifest.parallelism).map(
-      (to) => new FrameWriter(target.uid, host.subtask, saved?.frames[to] ?? 0, this.flushedWatermarkMs),
+    this.channels = range(end - first).map(
+      (channel) =>
+        new FrameWriter(
+          { target: to.uid, input: index, from: host.slice },
+          saved?.frames[channel] ?? 0,
+          this.flushedWatermarkMs,
+        ),
     );
   }
 
   push(value: unknown): void {
-    const { channels, time, selectKey } = this;
-    const { origin } = this.host;
+    const { channels } = this;
+    const { partitioner } = this.edge;
     try {
-      const key = toKey(selectKey(value));
-      const channel = channels[subtaskOfKey(key, channels.length)];
-      channel.watermark(time.watermarkMs);
-      const bytes = channel.element(key, value, time.timestampMs, origin);
-      if (bytes > MAX_ENTRY_BYTES)
-        throw new RangeError(`The element takes ${bytes} bytes, and keyBy's limit is ${MAX_ENTRY_BYTES}`);
-      this.bufferedBytes += bytes;
-    } catch (error) {
-      throw origin.failure(this.target.label, error);
+      if (partitioner.type === 'hash') {
+        const key = toKey(partitioner.selectKey(value));
+        this.write(channels[subtaskOfKey(key, channels.length)], key, value);
+      } else if (partitioner.type === 'broadcast') {
+        for (const channel of channels) this.write(channel, undefined, value);
+      } else {
+        this.write(channels[this.route(value) - this.first], undefined, value);
+      }
+    } catch (cause) {
+      const error = this.host.origin.failure(this.edge.to, cause);
+      this.host.fail(error);
+      throw error;
     }
     if (this.bufferedBytes >= FLUSH_BYTES) this.flush();
   }
 
   /** Says whether there was anything to send. */
   flush(): boolean {
-    const { watermarkMs } = this.time;
+    const { watermarkMs } = this;
     if (this.bufferedBytes === 0 && watermarkMs <= this.flushedWatermarkMs) return false;
-    this.channels.forEach((channel, to) => {
-      channel.watermark(watermarkMs);
-      const frame = channel.take();
-      if (frame) this.host.exchange.send(frame, to);
-    });
-    this.bufferedBytes = 0;
+    for (let channel = 0; channel < this.channels.length; channel++) this.send(channel, watermarkMs);
+    this.bufferedBytes = this.offered.bytes = 0;
     this.flushedWatermarkMs = Math.max(watermarkMs, this.flushedWatermarkMs);
     return true;
   }
 
+  /** For a replica with nothing else to do. Frames for other replicas would only wait for the checkpoint. */
+  flushInMemory(): boolean {
+    const { watermarkMs, bufferedBytes, offered } = this;
+    const isNew = bufferedBytes > offered.bytes || watermarkMs > Math.max(offered.watermarkMs, this.flushedWatermarkMs);
+    if (!isNew || this.edge.from.bufferTimeoutMs === -1) return false;
+    this.offered = { bytes: bufferedBytes, watermarkMs };
+    const local = range(this.channels.length).filter((channel) =>
+      this.host.exchange.isRunning(this.firstSubtask + channel),
+    );
+    if (local.length === this.channels.length) return this.flush();
+    return local.reduce((sent, channel) => this.send(channel, watermarkMs) || sent, false);
+  }
+
   save(barrier: Barrier): void {
-    const frames = this.channels.map((channel) => channel.nextNumber);
-    barrier.sent[this.target.uid] = { frames, watermarkMs: this.flushedWatermarkMs };
+    barrier.sent[this.id] = {
+      frames: this.channels.map(({ nextNumber }) => nextNumber),
+      watermarkMs: this.flushedWatermarkMs,
+    };
+  }
+
+  private get id(): string {
+    return `${this.edge.to.uid}/${this.edge.index}`;
+  }
+
+  private get watermarkMs(): number {
+    const { watermarkMs } = this.time;
+    return watermarkMs >= this.hiddenFromMs && watermarkMs < this.hiddenToMs ? NO_WATERMARK : watermarkMs;
+  }
+
+  private write(channel: FrameWriter, key: Key | undefined, value: unknown): void {
+    channel.watermark(this.watermarkMs);
+    const bytes = channel.element(key, value, this.time.timestampMs, this.host.origin);
+    if (bytes > MAX_ENTRY_BYTES)
+      throw new RangeError(`The element takes ${bytes} bytes, and a shuffle's limit is ${MAX_ENTRY_BYTES}`);
+    this.bufferedBytes += bytes;
+  }
+
+  private send(channel: number, watermarkMs: number): boolean {
+    this.channels[channel].watermark(watermarkMs);
+    const frame = this.channels[channel].take();
+    if (frame) this.host.exchange.send(frame, this.firstSubtask + channel);
+    return frame !== undefined;
   }
 }

@@ -29,7 +29,8 @@ export class CacheLimiter implements CacheUsage {
     const isOver = this.bytes > this.ceilingBytes;
     if (applied !== this.seenApplied || (isOver && !this.isStuck)) {
       const share = this.bytes > this.limitBytes ? (EVICT_TO * this.limitBytes) / this.bytes : 1;
-      for (const { keyed } of subtasks) for (const stage of keyed) stage.trimCache(share);
+      for (const { heads, store } of subtasks)
+        for (const stage of heads) stage.trimCache(share, store.appliedCheckpoint);
       this.seenApplied = applied;
     }
     if (this.bytes <= this.limitBytes) this.ceilingBytes = this.limitBytes;

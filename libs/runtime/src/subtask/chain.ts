@@ -1,98 +1,231 @@
+import { BadRecordError, operatorFailure } from '@millrace/base';
 import {
+  type Accumulators,
+  type ChangeWriter,
+  type CommittedState,
   END_OF_TIME,
   EventTime,
+  KeyedState,
+  LAST_TIME,
+  type Lifecycle,
   NO_WATERMARK,
+  type Operator,
   type OperatorContext,
   type Output,
+  OWN_KEY,
   type PlannedOperator,
+  StatePager,
+  StateScope,
 } from '@millrace/core';
 import type { Barrier } from '../checkpoint/barrier';
 import { ShuffleWriter } from '../shuffle/shuffle-writer';
+import { operatorServices } from './operator-services';
 import type { SubtaskHost } from './subtask-host';
 
 const DISCARD: Output = { push() {} };
 
-/** The operators that a stage's head calls, directly or through each other, down to sinks and shuffles. */
+/** What the stages of one subtask are built from. */
+export interface Restored {
+  readonly barrier: Barrier;
+  readonly store: CommittedState;
+  readonly accumulators: Accumulators;
+}
+
+/** The operators of one stage in one subtask: its head, and those that it calls, down to sinks and shuffles. */
 export class Chain {
   /** Event time as the head's output has it. */
   readonly time: EventTime;
-  readonly output: Output;
+  /** Downstream ones first. */
+  private readonly members: { label: string; hooks: Lifecycle; isOpen: boolean }[] = [];
   /** By the uid of the operator that sets it. */
   private readonly times = new Map<string, EventTime>();
   private readonly shuffles: ShuffleWriter[] = [];
+  private readonly ownStates: { operator: PlannedOperator; state: KeyedState }[] = [];
 
   constructor(
     head: PlannedOperator,
     private readonly host: SubtaskHost,
-    private readonly restored: Barrier,
+    private readonly restored: Restored,
   ) {
     this.time = this.newTime(head);
-    this.output = this.outputOf(head, this.time);
   }
 
   get hasEnded(): boolean {
     return this.time.watermarkMs === END_OF_TIME;
   }
 
-  /** The largest watermark is also how the end of input travels. */
+  /** Builds all that is chained to the operator, and returns what it needs to be made itself. */
+  contextFor(operator: PlannedOperator, time: EventTime, outputTime: EventTime, keyed?: KeyedState): OperatorContext {
+    const outputs = this.outputsOf(operator, outputTime);
+    const { barrier, accumulators } = this.restored;
+    const context = Object.assign(operatorServices(operator, this.host), {
+      restoredCheckpoint: barrier.checkpoint,
+      output: outputs.get(undefined) ?? DISCARD,
+      sideOutput: (id: string) => outputs.get(id) ?? DISCARD,
+      time,
+      outputTime,
+      accumulators,
+      keyed: keyed!,
+      own: undefined as unknown as StateScope,
+    });
+    if (operator.node.hasOwnState) {
+      const state = new KeyedState(operator.uid, 'entries', 0, this.host.cache);
+      this.ownStates.push({ operator, state });
+      context.own = new StateScope(state, context);
+    }
+    return context;
+  }
+
+  add<Hooks extends Lifecycle>({ label }: PlannedOperator, create: () => Hooks): Hooks {
+    try {
+      const hooks = create();
+      this.members.push({ label, hooks, isOpen: false });
+      return hooks;
+    } catch (error) {
+      throw operatorFailure(label, error);
+    }
+  }
+
+  async open(): Promise<void> {
+    for (const { state } of this.ownStates) {
+      if (this.restored.barrier.checkpoint > 0) await new StatePager(state, this.restored.store).loadKeys([OWN_KEY]);
+      state.uncachedKeyCount = 0;
+      state.current = state.cell(OWN_KEY)!;
+    }
+    for (const member of this.members) {
+      this.host.signal.throwIfAborted();
+      await guarded(member.label, () => member.hooks.open?.());
+      member.isOpen = true;
+    }
+  }
+
+  /** Calls one hook of every operator that has it, and returns what has to be waited for. */
+  call(hook: (operator: Lifecycle) => void | Promise<void>): Promise<void>[] {
+    return this.members.flatMap(({ label, hooks }) => guarded(label, () => hook(hooks)) ?? []);
+  }
+
+  get hasPrepareHook(): boolean {
+    return this.members.some(({ hooks }) => hooks.prepare);
+  }
+
+  /** Every operator that was opened is closed, even if another fails to. */
+  async close(): Promise<void> {
+    for (const { state } of this.ownStates) state.close();
+    const errors: unknown[] = [];
+    for (const { label, hooks } of this.members.filter(({ isOpen }) => isOpen).toReversed()) {
+      await (async () => guarded(label, () => hooks.close?.()))().catch((error: unknown) => errors.push(error));
+    }
+    if (errors.length > 0) throw errors[0];
+  }
+
+  /** Lets periodic watermarks out. Says whether one has moved. */
+  tick(): boolean {
+    const before = [...this.times.values()].map(({ watermarkMs }) => watermarkMs);
+    void this.call((operator) => operator.tick?.());
+    return [...this.times.values()].some(({ watermarkMs }, index) => watermarkMs > before[index]);
+  }
+
+  /** What lies beyond event time, such as the end of input, passes even operators that set time themselves. */
   advance(watermarkMs: number): void {
     if (watermarkMs <= this.time.watermarkMs) return;
     this.time.watermarkMs = watermarkMs;
-    if (watermarkMs !== END_OF_TIME) return;
-    for (const time of this.times.values()) time.watermarkMs = END_OF_TIME;
-    this.flush();
-    this.host.outbox.isUrgent = true;
+    if (watermarkMs < LAST_TIME) return;
+    for (const time of this.times.values()) time.watermarkMs = watermarkMs;
+    this.flush(false);
+    this.host.outbox.checkpointWithin(0);
   }
 
-  /** Sends what the shuffles have buffered. Says whether there was anything. */
-  flush(): boolean {
-    return this.shuffles.reduce((sent, shuffle) => shuffle.flush() || sent, false);
+  /** Sends what the shuffles have buffered, or only what can go through memory. Says whether there was anything. */
+  flush(onlyInMemory: boolean): boolean {
+    return this.shuffles.reduce(
+      (sent, shuffle) => (onlyInMemory ? shuffle.flushInMemory() : shuffle.flush()) || sent,
+      false,
+    );
+  }
+
+  writeChanges(changes: ChangeWriter): void {
+    for (const { operator, state } of this.ownStates) cutState(operator, state, changes);
   }
 
   save(barrier: Barrier): void {
-    for (const [uid, time] of this.times) barrier.watermarksMs[uid] = time.watermarkMs;
+    for (const [uid, time] of this.times)
+      barrier.watermarksMs[uid] = Math.max(time.watermarkMs, time.pendingWatermarkMs);
     for (const shuffle of this.shuffles) shuffle.save(barrier);
-  }
-
-  contextFor({ label }: PlannedOperator, time: EventTime, outputTime = time): OperatorContext {
-    const { host } = this;
-    return {
-      subtask: host.subtask,
-      parallelism: host.job.manifest.parallelism,
-      time,
-      outputTime,
-      nowMs: () => host.outbox.nowMs,
-      failure: (cause) => host.origin.failure(label, cause),
-      skipped: (reason) => host.skipped(label, reason),
-      topic: (name) => host.outbox.topic(name),
-      afterCommit: (deliver) => ({ push: (value) => host.outbox.afterCommit(deliver, value) }),
-    };
   }
 
   private newTime({ uid }: PlannedOperator): EventTime {
     const time = new EventTime();
-    time.watermarkMs = this.restored.watermarksMs[uid] ?? NO_WATERMARK;
+    time.watermarkMs = this.restored.barrier.watermarksMs[uid] ?? NO_WATERMARK;
     this.times.set(uid, time);
     return time;
   }
 
-  private outputOf({ chained, shuffled }: PlannedOperator, time: EventTime): Output {
-    const shuffles = shuffled.map((target) => new ShuffleWriter(target, time, this.host, this.restored));
-    this.shuffles.push(...shuffles);
-    // Shuffles come first, because they copy the element before any function on another branch could change it.
-    const outputs = [...shuffles, ...chained.map((operator) => this.create(operator, time))];
-    if (outputs.length <= 1) return outputs[0] ?? DISCARD;
+  /** By the id of the side output, with `undefined` for the main one. */
+  private outputsOf(operator: PlannedOperator, time: EventTime): Map<string | undefined, Output> {
+    const outputs = new Map<string | undefined, Output>();
+    for (const tag of new Set(operator.outputs.map(({ input }) => input.tag))) {
+      const edges = operator.outputs.filter(({ input }) => input.tag === tag);
+      const shuffles = edges
+        .filter(({ isChained }) => !isChained)
+        .map((edge) => new ShuffleWriter(edge, time, this.host, this.restored.barrier));
+      this.shuffles.push(...shuffles);
+      // Shuffles come first, because they copy the element before any function on another branch could change it.
+      const all = fanOut([
+        ...shuffles,
+        ...edges.filter(({ isChained }) => isChained).map(({ to }) => this.create(to, time)),
+      ]);
+      const leavesStage = shuffles.length > 0 || operator.node.bufferTimeoutMs !== undefined;
+      outputs.set(tag, leavesStage ? this.withTimeout(operator, all) : all);
+    }
+    return outputs;
+  }
+
+  private create(operator: PlannedOperator, time: EventTime): Output {
+    const outputTime = operator.strategy ? this.newTime(operator) : time;
+    return this.operatorIn(operator, this.contextFor(operator, time, outputTime));
+  }
+
+  operatorIn(operator: PlannedOperator, context: OperatorContext): Operator {
+    const created = this.add(operator, () => operator.node.create!(context));
+    return operator.node.sink ? this.withTimeout(operator, created) : created;
+  }
+
+  /** Nothing leaves a replica before a checkpoint, so a buffer timeout brings the checkpoint forward. */
+  private withTimeout({ bufferTimeoutMs: timeoutMs = -1 }: PlannedOperator, output: Output): Output {
+    if (timeoutMs < 0) return output;
     return {
-      push(value) {
-        for (let index = 0; index < outputs.length; index++) outputs[index].push(value);
+      push: (value) => {
+        this.host.outbox.checkpointWithin(timeoutMs);
+        output.push(value);
       },
     };
   }
+}
 
-  private create(operator: PlannedOperator['chained'][number], time: EventTime): Output {
-    const { node } = operator;
-    if (node.type === 'sink') return node.sink.create(this.contextFor(operator, time));
-    const outputTime = node.strategy ? this.newTime(operator) : time;
-    return node.create(this.contextFor(operator, time, outputTime), this.outputOf(operator, outputTime));
+function fanOut(outputs: readonly Output[]): Output {
+  if (outputs.length === 1) return outputs[0];
+  return {
+    push(value) {
+      for (let index = 0; index < outputs.length; index++) outputs[index].push(value);
+    },
+  };
+}
+
+function guarded(label: string, action: () => void | Promise<void>): Promise<void> | undefined {
+  const rethrow = (error: unknown): never => {
+    throw operatorFailure(label, error);
+  };
+  try {
+    return (action() as Promise<void> | undefined)?.catch(rethrow);
+  } catch (error) {
+    return rethrow(error);
+  }
+}
+
+export function cutState({ name, label }: PlannedOperator, state: KeyedState, changes: ChangeWriter): void {
+  try {
+    state.cut(changes);
+  } catch (error) {
+    throw new BadRecordError(name, {}, error, label);
   }
 }

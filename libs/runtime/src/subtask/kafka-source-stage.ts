@@ -1,17 +1,20 @@
 import {
   END_OF_TIME,
   type KafkaSourceSpec,
+  LAST_TIME,
+  type OperatorContext,
   type PlannedOperator,
-  type SourceNode,
   TOMBSTONE,
   WatermarkTracker,
 } from '@millrace/core';
 import { partitionId, type PartitionOffset, type TopicPartition } from '@millrace/ports';
 import type { Barrier, SourcePositions } from '../checkpoint/barrier';
 import { PartitionFeed } from '../input/partition-feed';
-import { type PartitionCounts, partitionsOfSource } from '../manifest/source-topics';
-import { Chain } from './chain';
-import type { Budget, Stage } from './stage';
+import type { SourceRange } from '../manifest/manifest';
+import { partitionsOfSource } from '../manifest/source-topics';
+import type { Inputs } from './activity';
+import { Chain, type Restored } from './chain';
+import type { Budget, SourceStage } from './stage';
 import type { SubtaskHost } from './subtask-host';
 
 interface Split {
@@ -22,21 +25,25 @@ interface Split {
 }
 
 /** Reads the partitions `i` of a Kafka source for which `i mod P` is this subtask. */
-export class KafkaSourceStage implements Stage {
+export class KafkaSourceStage implements SourceStage {
   readonly chain: Chain;
+  private readonly context: OperatorContext;
+  private readonly range: SourceRange;
   /** The one read longest ago comes first. */
   private readonly splits: Split[] = [];
   /** Positions in partitions that we no longer read are kept, in case they come back. */
   private readonly restored: SourcePositions;
 
   constructor(
-    private readonly operator: PlannedOperator<SourceNode>,
+    readonly operator: PlannedOperator,
     private readonly source: KafkaSourceSpec,
     private readonly host: SubtaskHost,
-    barrier: Barrier,
+    restored: Restored,
   ) {
-    this.chain = new Chain(operator, host, barrier);
-    this.restored = barrier.sources[operator.uid] ?? {};
+    this.chain = new Chain(operator, host, restored);
+    this.context = this.chain.contextFor(operator, this.chain.time, this.chain.time);
+    this.range = host.job.manifest.ranges.get(operator.uid)!;
+    this.restored = restored.barrier.sources[operator.uid] ?? {};
   }
 
   get isReady(): boolean {
@@ -56,11 +63,10 @@ export class KafkaSourceStage implements Stage {
     return this.furthestBehind()?.tracker.watermarkMs ?? -Infinity;
   }
 
-  follow(counts: PartitionCounts): void {
-    const { job, subtask } = this.host;
+  follow({ counts }: Inputs): void {
     for (const place of partitionsOfSource(this.source, counts)) {
       const isOpen = this.splits.some(({ feed }) => partitionId(feed) === partitionId(place));
-      if (place.partition % job.manifest.parallelism === subtask && !isOpen) this.open(place);
+      if (place.partition % this.operator.width === this.host.slice && !isOpen) this.open(place);
     }
   }
 
@@ -78,25 +84,32 @@ export class KafkaSourceStage implements Stage {
     return started.map(({ feed: { topic, partition, position } }) => ({ topic, partition, offset: position }));
   }
 
+  tick(): void {
+    for (const { tracker } of this.splits) tracker.tick();
+  }
+
+  writeChanges(): void {}
+
   save(barrier: Barrier): void {
     const positions = (barrier.sources[this.operator.uid] = { ...this.restored });
     for (const { feed, tracker } of this.splits) {
-      if (feed.position >= 0)
-        positions[partitionId(feed)] = { offset: feed.position, watermarkMs: tracker.watermarkMs };
+      if (feed.position >= 0) positions[partitionId(feed)] = { offset: feed.position, watermarkMs: tracker.pendingMs };
     }
-    this.chain.save(barrier);
   }
 
   private open(place: TopicPartition): void {
-    const { host, operator } = this;
+    const { host, operator, range } = this;
     const id = partitionId(place);
-    const range = host.job.manifest.ranges.get(operator.uid);
-    const endOffset = range?.end ? range.end[id] : Infinity;
+    const endOffset = range.end ? range.end[id] : Infinity;
     if (endOffset === undefined) return; // It came after a bounded source's first start.
     const limit = !host.stopAt ? Infinity : partitionId(host.stopAt) === id ? host.stopAt.offset : -1;
     const saved = this.restored[id] as SourcePositions[string] | undefined;
-    const feed = new PartitionFeed(place, saved?.offset ?? range?.start?.[id], Math.min(endOffset, limit), host);
-    this.splits.push({ feed, tracker: new WatermarkTracker(operator.node.strategy, saved?.watermarkMs), endOffset });
+    const feed = new PartitionFeed(place, saved?.offset ?? range.start?.[id], Math.min(endOffset, limit), host);
+    this.splits.push({
+      feed,
+      tracker: new WatermarkTracker(operator.strategy!, this.context.hasPeriodicWatermarks, saved?.watermarkMs),
+      endOffset,
+    });
   }
 
   private furthestBehind(): Split | undefined {
@@ -109,11 +122,14 @@ export class KafkaSourceStage implements Stage {
 
   private leastWatermarkMs(except?: Split): number {
     // With no partition, it has nothing to say until one is added.
-    if (this.splits.length === 0 && !this.source.bounded) return -Infinity;
+    if (this.splits.length === 0 && !this.range.end) return -Infinity;
+    const { loaded } = this.range;
     let leastMs = END_OF_TIME;
     for (const split of this.splits) {
-      if (split !== except && split.feed.position < split.endOffset)
-        leastMs = Math.min(leastMs, split.tracker.watermarkMs);
+      const { feed, tracker, endOffset } = split;
+      if (split === except || feed.position >= endOffset) continue;
+      const isLoaded = loaded && feed.position >= (loaded[partitionId(feed)] ?? 0);
+      leastMs = Math.min(leastMs, isLoaded ? LAST_TIME : tracker.watermarkMs);
     }
     return leastMs;
   }
@@ -122,7 +138,8 @@ export class KafkaSourceStage implements Stage {
     const { feed, tracker } = split;
     const { source, host } = this;
     const { origin } = host;
-    const { time, output } = this.chain;
+    const { time, output } = this.context;
+    const { hasTimestamps } = host.job.plan.settings;
     const othersMs = this.leastWatermarkMs(split);
     origin.place = feed;
     do {
@@ -132,9 +149,10 @@ export class KafkaSourceStage implements Stage {
       let element: unknown;
       try {
         element = source.decode(record, feed.topic, feed.partition);
-        if (element !== TOMBSTONE) time.timestampMs = tracker.observe(element, record.timestampMs);
+        if (element !== TOMBSTONE)
+          time.timestampMs = tracker.observe(element, hasTimestamps ? record.timestampMs : NaN);
       } catch (error) {
-        throw origin.failure(this.operator.label, error);
+        throw this.context.failure(error);
       }
       if (element === TOMBSTONE) host.skipped(this.operator.label, 'tombstone');
       else output.push(element);

@@ -1,12 +1,10 @@
-import { BadRecordError } from '@millrace/base';
+import { BadRecordError, type RecordOrigin } from '@millrace/base';
+import type { PlannedOperator } from '@millrace/core';
 
-/** A source partition, or with neither field a collection. */
-export interface Place {
-  readonly topic?: string;
-  readonly partition?: number;
-}
+/** A source partition, a file, or with no field any other source. */
+export type Place = Omit<RecordOrigin, 'offset'>;
 
-export const COLLECTION: Place = {};
+export const OTHER_SOURCE: Place = {};
 
 /** Where the element in hand entered the job. It travels through shuffles, so that any failure can name its record. */
 export class Origin {
@@ -14,8 +12,20 @@ export class Origin {
   place: Place | undefined = undefined;
   offset = 0;
 
-  failure(operator: string, cause: unknown): BadRecordError {
+  /** As plain data, which state can hold. */
+  get value(): RecordOrigin {
     const { place, offset } = this;
-    return new BadRecordError(operator, place ? { topic: place.topic, partition: place.partition, offset } : {}, cause);
+    if (place?.topic !== undefined) return { topic: place.topic, partition: place.partition, offset };
+    return place?.file !== undefined ? { file: place.file, offset } : place ? { offset } : {};
+  }
+
+  set value(origin: RecordOrigin) {
+    this.place = origin.offset === undefined ? undefined : origin;
+    this.offset = origin.offset ?? 0;
+  }
+
+  /** A failure from further down the chain has its operator's name already. */
+  failure({ name, label }: PlannedOperator, cause: unknown, origin = this.value): BadRecordError {
+    return cause instanceof BadRecordError ? cause : new BadRecordError(name, origin, cause, label);
   }
 }

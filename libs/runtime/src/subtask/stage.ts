@@ -1,10 +1,12 @@
-import type { Clock } from '@millrace/ports';
+import type { ChangeWriter, PlannedOperator } from '@millrace/core';
+import type { Clock, PartitionOffset } from '@millrace/ports';
 import type { Barrier } from '../checkpoint/barrier';
-import type { PartitionCounts } from '../manifest/source-topics';
+import type { Inputs } from './activity';
 import type { Chain } from './chain';
 
-/** One subtask's slice of a stage: a source or a keyed operator, and the operators chained to it. */
+/** One subtask's slice of a stage: a source or an operator behind channels, and the operators chained to it. */
 export interface Stage {
+  readonly operator: PlannedOperator;
   readonly chain: Chain;
   /** Whether `step` would get anywhere now. */
   readonly isReady: boolean;
@@ -12,8 +14,20 @@ export interface Stage {
   readonly isFinished: boolean;
   /** Works until the budget is spent or it has to wait. */
   step(budget: Budget): void;
-  follow(counts: PartitionCounts): void;
+  follow(inputs: Inputs): void;
+  writeChanges(changes: ChangeWriter): void;
   save(barrier: Barrier): void;
+}
+
+export interface SourceStage extends Stage {
+  /** The watermark of what it would read next. */
+  readonly behindMs: number;
+  /** It has read all that a worker with `stopAt` lets it. */
+  readonly isAtLimit: boolean;
+  /** Where it is in Kafka. */
+  positions(): PartitionOffset[];
+  /** At the interval of periodic watermarks. */
+  tick(): void;
 }
 
 /** We are a guest in the user's process, so we give the event loop a turn this often. */
@@ -32,7 +46,10 @@ export class Budget {
   private stride = 1;
   private untilReading = 0;
 
-  constructor(private readonly clock: Clock) {}
+  constructor(
+    private readonly clock: Clock,
+    private readonly output: { readonly isFull: boolean },
+  ) {}
 
   beginSlice(): void {
     this.isSliceOver = false;
@@ -55,6 +72,6 @@ export class Budget {
     this.sliceItems += this.stride;
     this.untilReading = this.stride = Math.min(2 * this.stride, MAX_ITEMS_BETWEEN_READINGS);
     this.isSliceOver = this.sliceItems >= SLICE_ITEMS || this.clock.elapsedMs() >= this.deadlineMs;
-    return !this.isSliceOver && this.stepItems < STEP_ITEMS;
+    return !this.isSliceOver && this.stepItems < STEP_ITEMS && !this.output.isFull;
   }
 }

@@ -8,7 +8,11 @@ import type { Origin } from './origin';
 /** What a subtask's parts get from the worker that runs them. */
 export interface SubtaskHost {
   readonly job: Job;
+  /** Among all the job's subtasks, and so its partition of the job's topics. */
   readonly subtask: number;
+  /** Its slot sharing group, and its index within that, which is the one that operators see. */
+  readonly group: string;
+  readonly slice: number;
   /** Aborted when the subtask is given up. */
   readonly signal: AbortSignal;
   readonly outbox: Outbox;
@@ -21,6 +25,9 @@ export interface SubtaskHost {
   fetchBytes(): number;
   /** There may be work now. */
   wake(): void;
+  /** Fails the worker, unless the subtask has been given up. */
+  fail(error: unknown): void;
+  requestCheckpoint(): void;
   /** Runs work in the background. If it fails while the subtask is ours, the worker fails. */
   spawn(work: Promise<unknown>): void;
   /** A read is waiting for a transaction, which may be a dead replica's. */

@@ -1,24 +1,30 @@
 import { InvalidJobError, MillraceError } from '@millrace/base';
-import { ChangeWriter } from '@millrace/core';
+import {
+  Accumulators,
+  ChangeWriter,
+  type Checkpoint,
+  decodeValue,
+  encodeValue,
+  type PlannedOperator,
+} from '@millrace/core';
 import type { PartitionOffset } from '@millrace/ports';
 import { type Barrier, decodeBarrier, newBarrier, writeBarrier } from '../checkpoint/barrier';
 import { PartitionFeed } from '../input/partition-feed';
-import type { PartitionCounts } from '../manifest/source-topics';
 import { parseFrame } from '../shuffle/frame';
 import type { StoreView } from '../store/store-view';
-import { CollectionStage } from './collection-stage';
+import type { Inputs } from './activity';
+import { InputStage } from './input-stage';
 import { KafkaSourceStage } from './kafka-source-stage';
-import { KeyedStage } from './keyed-stage';
-import type { Stage } from './stage';
+import { ReaderStage } from './reader-stage';
+import type { SourceStage, Stage } from './stage';
 import type { SubtaskHost } from './subtask-host';
 
 const SHUFFLE_BYTES_PER_STEP = 128 * 1024;
 
-export type SourceStage = KafkaSourceStage | CollectionStage;
-
 /** What one checkpoint holds of one subtask, besides its changelog records. */
 export interface SubtaskCut {
   readonly subtask: Subtask;
+  readonly checkpoint: Checkpoint;
   readonly inputs: readonly PartitionOffset[];
   readonly shuffleOffset: number;
   readonly isFinished: boolean;
@@ -26,12 +32,13 @@ export interface SubtaskCut {
   readonly isBusy: boolean;
 }
 
-/** Slice `index` of every stage of the job, from a barrier on. */
+/** One slice of every stage of a slot sharing group, from a barrier on. */
 export class Subtask {
+  /** Among all the job's subtasks, and so its partition of the job's topics. */
   readonly index: number;
-  /** In the order of the plan, as are the keyed stages. */
   readonly sources: readonly SourceStage[];
-  readonly keyed: readonly KeyedStage[];
+  readonly heads: readonly InputStage[];
+  readonly accumulators: Accumulators;
   /** Its barrier is out of date. A new owner always writes one, which renews offsets that may have expired. */
   hasMoved = true;
   /** The last cut that is known to have committed. */
@@ -39,41 +46,66 @@ export class Subtask {
 
   private readonly stages: readonly Stage[];
   private readonly shuffle: PartitionFeed | undefined;
-  private checkpoint: number;
+  private checkpoint: Checkpoint;
 
-  /** `store` has caught up with the changelog, and `stored` is its barrier. */
-  static async restore(host: SubtaskHost, store: StoreView, stored: Buffer | undefined): Promise<Subtask> {
-    const barrier = stored ? decodeBarrier(stored, host.subtask) : newBarrier(host.job.manifest.id, 0);
-    checkBarrier(barrier, host);
-    const subtask = new Subtask(host, store, barrier);
-    for (const stage of subtask.keyed) await stage.inbox.restore(store);
-    return subtask;
-  }
-
-  private constructor(
+  /** `store` has caught up with the changelog, and `stored` is its barrier. Call `open` next, and `close` in any case. */
+  constructor(
     private readonly host: SubtaskHost,
     readonly store: StoreView,
-    barrier: Barrier,
+    stored: Buffer | undefined,
   ) {
-    const { plan, topics } = host.job;
+    const { plan, topics, manifest } = host.job;
+    const barrier = stored ? decodeBarrier(stored, host.subtask) : newBarrier(manifest.id, 0);
+    checkBarrier(barrier, host);
     this.index = host.subtask;
-    this.checkpoint = barrier.checkpoint;
-    this.sources = plan.sources.map((operator) => {
-      const { source } = operator.node;
-      return source.kind === 'kafkaSource'
-        ? new KafkaSourceStage(operator, source, host, barrier)
-        : new CollectionStage(operator, source, host, barrier);
+    this.checkpoint = { id: barrier.checkpoint, isLast: false };
+    const values =
+      barrier.accumulators === undefined ? undefined : decodeValue(Buffer.from(barrier.accumulators, 'base64'));
+    this.accumulators = new Accumulators(values as Map<string, unknown> | undefined);
+
+    const restored = { barrier, store, accumulators: this.accumulators };
+    const isHere = ({ group, width }: PlannedOperator): boolean => group === host.group && host.slice < width;
+    this.sources = plan.sources.filter(isHere).map((operator) => {
+      const source = operator.node.source!;
+      return source.type === 'kafka'
+        ? new KafkaSourceStage(operator, source, host, restored)
+        : new ReaderStage(operator, source, host, restored);
     });
-    this.keyed = plan.keyed.map((operator) => new KeyedStage(operator, host, store, barrier));
-    this.stages = [...this.sources, ...this.keyed];
+    this.heads = plan.heads.filter(isHere).map((operator) => new InputStage(operator, host, restored));
+    this.stages = [...this.sources, ...this.heads];
     const place = { topic: topics.shuffle, partition: this.index };
-    if (this.keyed.length > 0)
+    if (this.heads.length > 0)
       this.shuffle = new PartitionFeed(place, barrier.shuffleOffset, Infinity, host, host.stalled);
-    host.signal.addEventListener('abort', () => this.keyed.forEach(({ state }) => state.close()), { once: true });
   }
 
-  follow(counts: PartitionCounts): void {
-    for (const stage of this.stages) stage.follow(counts);
+  /** Some operator has to be told of this owner's last checkpoint, and has not been. */
+  get awaitsLastCheckpoint(): boolean {
+    return !this.checkpoint.isLast && this.stages.some(({ chain }) => chain.hasPrepareHook);
+  }
+
+  async open(): Promise<void> {
+    for (const stage of this.heads) await stage.inbox.restore(this.store);
+    for (const { chain } of this.stages.toReversed()) await chain.open();
+  }
+
+  async close(): Promise<void> {
+    for (const { state } of this.heads) state.close();
+    const outcomes = await Promise.allSettled(this.stages.map(({ chain }) => chain.close()));
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+  }
+
+  follow(inputs: Inputs): void {
+    for (const stage of this.stages) stage.follow(inputs);
+  }
+
+  /** Lets periodic watermarks out. */
+  tick(): void {
+    for (const stage of this.sources) stage.tick();
+    for (const { chain } of this.stages) if (chain.tick()) this.hasMoved = true;
+  }
+
+  stageOf(uid: string): InputStage | undefined {
+    return this.heads.find(({ operator }) => operator.uid === uid);
   }
 
   /** Moves some frames from the shuffle topic into their inboxes. Says whether there was anything to do. */
@@ -85,7 +117,7 @@ export class Subtask {
       const record = shuffle.next();
       if (!record) break;
       const frame = parseFrame(record.value() ?? Buffer.alloc(0));
-      const stage = this.keyed.find(({ state }) => state.uid === frame.target);
+      const stage = this.stageOf(frame.target);
       if (!stage) throw outdatedBuild(host, frame.target);
       stage.inbox.receiveFromTopic(frame);
       bytes += frame.bytes.length;
@@ -94,28 +126,50 @@ export class Subtask {
   }
 
   /** Says whether anything was sent. */
-  flushShuffles(): boolean {
-    const sent = this.stages.reduce((any, stage) => stage.chain.flush() || any, false);
+  flushShuffles(onlyInMemory: boolean): boolean {
+    const sent = this.stages.reduce((any, stage) => stage.chain.flush(onlyInMemory) || any, false);
     if (sent) this.hasMoved = true;
     return sent;
+  }
+
+  /** Returns what has to be waited for, with no processing meanwhile, before `cut`. */
+  prepare(isLeaving: boolean): Promise<void>[] {
+    const checkpoint = {
+      id: this.checkpoint.id + 1,
+      isLast: isLeaving || this.stages.every((stage) => stage.isFinished),
+    };
+    this.checkpoint = checkpoint;
+    return this.stages.flatMap(({ chain }) => chain.call((operator) => operator.prepare?.(checkpoint)));
   }
 
   /** Writes what changed, and a barrier, to the changelog. Every shuffle of the replica must have been flushed. */
   cut(): SubtaskCut {
     const { job, outbox } = this.host;
     const changes = new ChangeWriter(outbox.partition(job.topics.changelog, this.index), outbox.nowMs);
-    const barrier = newBarrier(job.manifest.id, ++this.checkpoint);
+    const barrier = newBarrier(job.manifest.id, this.checkpoint.id);
     barrier.shuffleOffset = this.shuffle?.position ?? 0;
     barrier.finished = this.stages.every((stage) => stage.isFinished);
-    for (const stage of this.keyed) stage.writeChanges(changes);
-    for (const stage of this.stages) stage.save(barrier);
+    if (this.accumulators.values.size > 0)
+      barrier.accumulators = encodeValue(this.accumulators.values).toString('base64');
+    for (const stage of this.stages) {
+      for (const part of [stage, stage.chain]) {
+        part.writeChanges(changes);
+        part.save(barrier);
+      }
+    }
     writeBarrier(barrier, changes);
     this.hasMoved = false;
 
     const { shuffleOffset, finished: isFinished } = barrier;
     const inputs: PartitionOffset[] = this.sources.flatMap((stage) => stage.positions());
     if (this.shuffle) inputs.push({ topic: job.topics.shuffle, partition: this.index, offset: shuffleOffset });
-    return { subtask: this, inputs, shuffleOffset, isFinished, isBusy: this.keyed.some((stage) => stage.isBusy) };
+    const isBusy = this.heads.some((stage) => stage.isBusy);
+    return { subtask: this, checkpoint: this.checkpoint, inputs, shuffleOffset, isFinished, isBusy };
+  }
+
+  /** Tells the operators. Returns what has to be waited for. */
+  announceCommit({ checkpoint }: SubtaskCut): Promise<void>[] {
+    return this.stages.flatMap(({ chain }) => chain.call((operator) => operator.committed?.(checkpoint)));
   }
 }
 
@@ -128,8 +182,8 @@ function checkBarrier(barrier: Barrier, host: SubtaskHost): void {
         `To start afresh, delete it, "${topics.shuffle}" and "${topics.manifest}", or use another name.`,
     );
   }
-  const known = new Set([...plan.sources, ...plan.keyed].map(({ uid }) => uid));
-  const unknown = Object.keys({ ...barrier.sources, ...barrier.keyed }).find((uid) => !known.has(uid));
+  const known = new Set([...plan.sources, ...plan.heads].map(({ uid }) => uid));
+  const unknown = Object.keys({ ...barrier.sources, ...barrier.inputs }).find((uid) => !known.has(uid));
   if (unknown !== undefined) throw outdatedBuild(host, unknown);
 }
 

@@ -1,14 +1,16 @@
 import { setMaxListeners } from 'node:events';
+import { messageOf } from '@millrace/base';
 import { settledWithin } from '@millrace/ports';
 import type { Generation, Membership } from '../group/membership';
-import type { PartitionCounts } from '../manifest/source-topics';
 import { StoreView } from '../store/store-view';
+import { type Inputs, inputsOf } from '../subtask/activity';
 import { Subtask } from '../subtask/subtask';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import type { Job } from '../job';
 
 /** The next owner replays whatever the store still lacks, so a hand-over does not wait long for it. */
 const LAST_APPLY_MS = 1000;
+const CLOSE_MS = 5000;
 
 /** The subtasks that one worker has, from their takeover to their release. */
 export class Ownership {
@@ -20,8 +22,11 @@ export class Ownership {
   private readonly held = new Map<number, AbortController>();
   /** Their last checkpoint has been cut, and they wait for its commit. */
   private readonly departing = new Set<number>();
+  private isClosed = false;
   private assigned: readonly number[] = [];
-  private counts: PartitionCounts = new Map();
+  private inputs: Inputs | undefined;
+  /** Each settles when a subtask has been given up and its operators have closed. */
+  private readonly lifetimes = new Set<Promise<void>>();
 
   constructor(
     private readonly job: Job,
@@ -41,8 +46,8 @@ export class Ownership {
 
   follow({ assignment }: Generation): void {
     this.assigned = assignment.subtasks;
-    this.counts = new Map(assignment.partitionCounts);
-    for (const subtask of this.active) subtask.follow(this.counts);
+    this.inputs = inputsOf(this.job, new Map(assignment.partitionCounts));
+    for (const subtask of this.active) subtask.follow(this.inputs!);
     for (const index of [...this.membership.claims]) {
       if (this.assigned.includes(index)) this.takeOver(index);
       else if (!this.running.has(index) && !this.departing.has(index)) this.drop(index);
@@ -51,6 +56,7 @@ export class Ownership {
 
   /** Call at the cut that holds their last barrier, so that nothing reaches them through memory after it. */
   stopRunning(subtasks: readonly Subtask[]): void {
+    if (subtasks.length === 0) return;
     for (const { index } of subtasks) {
       this.running.delete(index);
       this.departing.add(index);
@@ -74,10 +80,14 @@ export class Ownership {
   }
 
   /** Drops everything in memory. The claims stay, for the next worker. */
-  close(): void {
+  async close(): Promise<void> {
+    const closing = Promise.all(this.lifetimes);
+    this.isClosed = true;
     for (const controller of this.held.values()) controller.abort();
     this.held.clear();
     this.departing.clear();
+    if (await settledWithin(this.job.clock, CLOSE_MS, closing)) await closing;
+    else this.job.logger.warn(`An operator has not closed after ${CLOSE_MS / 1000} s, so it is left behind.`);
   }
 
   private drop(index: number): void {
@@ -96,15 +106,29 @@ export class Ownership {
     host.spawn(this.restore(host));
   }
 
+  private closeWhenGivenUp(subtask: Subtask, opening: Promise<void>, signal: AbortSignal): void {
+    const givenUp = new Promise((resolve) =>
+      signal.aborted ? resolve(undefined) : signal.addEventListener('abort', resolve),
+    );
+    const lifetime = Promise.allSettled([opening, givenUp]).then(() => subtask.close());
+    this.lifetimes.add(lifetime);
+    void lifetime
+      .catch((error: unknown) => this.isClosed || this.job.logger.warn(messageOf(error)))
+      .then(() => this.lifetimes.delete(lifetime));
+  }
+
   private async restore(host: SubtaskHost): Promise<void> {
     const { job, subtask: index, signal } = host;
     // An earlier owner can no longer add offsets to a transaction. Once none are pending, it can commit nothing more.
     await this.membership.stableOffsets([{ topic: job.topics.changelog, partition: index }], signal, host.stalled);
     const store = new StoreView(host);
     const { barrier, replayed } = await store.takeOver();
-    const subtask = await Subtask.restore(host, store, barrier);
+    const subtask = new Subtask(host, store, barrier);
+    const opening = subtask.open();
+    this.closeWhenGivenUp(subtask, opening, signal);
+    await opening;
     signal.throwIfAborted();
-    subtask.follow(this.counts);
+    subtask.follow(this.inputs!);
     this.running.set(index, subtask);
     this.active = [...this.running.values()];
     job.logger.log(

@@ -1,58 +1,84 @@
-import type { Clock } from '@millrace/ports';
-import { Budget, type Stage } from '../subtask/stage';
+import { groupBy } from '@millrace/base';
+import type { JobPlan } from '@millrace/core';
+import type { InputStage } from '../subtask/input-stage';
+import type { Budget, SourceStage, Stage } from '../subtask/stage';
 import type { Subtask } from '../subtask/subtask';
+
+/** A stage that is waiting, for the store or for async calls, holds up those before it once it has this much. */
+const MAX_WAITING_BYTES = 128 * 1024;
+
+interface Placed<S extends Stage> {
+  readonly subtask: Subtask;
+  readonly stage: S;
+}
 
 /**
  * Decides what a replica works on next: the stage furthest downstream that has input, then the shuffle topic, and
- * only then the sources. Nothing new is taken in while an inbox holds anything, which is what bounds the inboxes.
+ * only then the sources. Nothing new is taken in while an inbox can be worked on or is full, which is what bounds them.
  */
 export class Scheduler {
-  private readonly budget: Budget;
+  private subtasks: readonly Subtask[] = [];
+  /** Each stage's slices. Heads are in the order of the plan, reversed. */
+  private heads: Placed<InputStage>[][] = [];
+  private sources: Placed<SourceStage>[][] = [];
   private turn = 0;
 
-  constructor(clock: Clock) {
-    this.budget = new Budget(clock);
-  }
+  constructor(
+    private readonly plan: JobPlan,
+    private readonly budget: Budget,
+  ) {}
 
   /** Works for one slice, or until `mayGoOn` says no. Returns false if it ran out of things that it can do now. */
   runSlice(subtasks: readonly Subtask[], takesInput: boolean, mayGoOn: () => boolean): boolean {
+    if (subtasks !== this.subtasks) this.arrange(subtasks);
     this.budget.beginSlice();
     while (!this.budget.isSliceOver && mayGoOn()) {
-      const keyed = this.stepKeyed(subtasks);
-      if (keyed === 'waiting') return false;
-      if (keyed === 'empty' && !(takesInput && this.takeInput(subtasks))) return false;
+      const outcome = this.stepHeads();
+      if (outcome === 'full') return false;
+      if (outcome === 'stepped' || (takesInput && this.takeInput())) continue;
+      if (!takesInput || !subtasks.reduce((any, subtask) => subtask.flushShuffles(true) || any, false)) return false;
     }
     return true;
   }
 
-  private stepKeyed(subtasks: readonly Subtask[]): 'stepped' | 'waiting' | 'empty' {
-    for (let index = (subtasks[0]?.keyed.length ?? 0) - 1; index >= 0; index--) {
-      const next = subtasks.find(({ keyed }) => keyed[index].isReady);
-      if (next) {
-        this.step(next, next.keyed[index]);
-        return 'stepped';
-      }
-      if (subtasks.some(({ keyed }) => keyed[index].isBusy)) return 'waiting';
-    }
-    return 'empty';
+  private arrange(subtasks: readonly Subtask[]): void {
+    const slicesOf = <S extends Stage>(stagesOf: (subtask: Subtask) => readonly S[]): Placed<S>[][] => {
+      const placed = subtasks.flatMap((subtask) => stagesOf(subtask).map((stage) => ({ subtask, stage })));
+      const byPlace = groupBy(placed, ({ stage }) => this.plan.operators.indexOf(stage.operator));
+      return [...byPlace].sort(([a], [b]) => b - a).map(([, slices]) => slices);
+    };
+    this.subtasks = subtasks;
+    this.heads = slicesOf(({ heads }) => heads);
+    this.sources = slicesOf(({ sources }) => sources).reverse();
   }
 
-  private takeInput(subtasks: readonly Subtask[]): boolean {
-    if (subtasks.reduce((any, subtask) => subtask.readShuffle() || any, false)) return true;
+  private stepHeads(): 'stepped' | 'full' | 'idle' {
+    for (const slices of this.heads) {
+      const next = slices.find(({ stage }) => stage.isReady);
+      if (next) {
+        this.step(next);
+        return 'stepped';
+      }
+      if (slices.some(({ stage }) => stage.inbox.queuedBytes > MAX_WAITING_BYTES)) return 'full';
+    }
+    return 'idle';
+  }
+
+  private takeInput(): boolean {
+    if (this.subtasks.reduce((any, subtask) => subtask.readShuffle() || any, false)) return true;
     // Sources take turns, because their event times need not be comparable.
-    const sourceCount = subtasks[0]?.sources.length ?? 0;
-    for (let tried = 0; tried < sourceCount; tried++) {
+    const { sources } = this;
+    for (let tried = 0; tried < sources.length; tried++) {
       const turn = this.turn++;
-      const index = turn % sourceCount;
-      const next = furthestBehind(subtasks, index, Math.floor(turn / sourceCount));
+      const next = furthestBehind(sources[turn % sources.length], Math.floor(turn / sources.length));
       if (!next) continue;
-      this.step(next, next.sources[index]);
+      this.step(next);
       return true;
     }
     return false;
   }
 
-  private step(subtask: Subtask, stage: Stage): void {
+  private step({ subtask, stage }: Placed<Stage>): void {
     subtask.hasMoved = true;
     this.budget.beginStep();
     stage.step(this.budget);
@@ -60,15 +86,14 @@ export class Scheduler {
 }
 
 /** Among equals, `turn` picks. */
-function furthestBehind(subtasks: readonly Subtask[], source: number, turn: number): Subtask | undefined {
-  let best: Subtask | undefined;
+function furthestBehind(slices: readonly Placed<SourceStage>[], turn: number): Placed<SourceStage> | undefined {
+  let best: Placed<SourceStage> | undefined;
   let bestMs = Infinity;
-  for (let count = 0; count < subtasks.length; count++) {
-    const subtask = subtasks[(turn + count) % subtasks.length];
-    const stage = subtask.sources[source];
-    if (!stage.isReady || stage.behindMs >= bestMs) continue;
-    best = subtask;
-    bestMs = stage.behindMs;
+  for (let count = 0; count < slices.length; count++) {
+    const slice = slices[(turn + count) % slices.length];
+    if (!slice.stage.isReady || slice.stage.behindMs >= bestMs) continue;
+    best = slice;
+    bestMs = slice.stage.behindMs;
   }
   return best;
 }

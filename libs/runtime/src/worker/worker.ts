@@ -1,4 +1,5 @@
 import { ignore, Wakeup } from '@millrace/base';
+import { Accumulators } from '@millrace/core';
 import type { PartitionOffset, Producer } from '@millrace/ports';
 import type { Committer } from '../checkpoint/committer';
 import { Outbox } from '../checkpoint/outbox';
@@ -8,17 +9,21 @@ import type { Job } from '../job';
 import { Exchange } from '../shuffle/exchange';
 import { CacheLimiter } from '../store/cache-limiter';
 import { Origin } from '../subtask/origin';
+import { Budget } from '../subtask/stage';
+import type { Subtask } from '../subtask/subtask';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { Housekeeping } from './housekeeping';
 import { Ownership } from './ownership';
 import { Scheduler } from './scheduler';
 import type { SkipCounter } from './skip-counter';
 
-/** For how many slices a checkpoint lets the inboxes empty. What is left then is stored with it. */
-const SETTLING_SLICES = 8;
+/** For how many slices, and how long in all, a checkpoint lets the inboxes empty. What is left then is stored with it. */
+const SETTLING = { slices: 8, ms: 250 };
 /** Shared among the partitions that we read, each of which buffers up to three fetches. */
 const TOTAL_FETCH_BYTES = 16 * 2 ** 20;
 const FETCH_BYTES = { min: 64 * 1024, max: 2 * 2 ** 20 };
+/** The wall clock can jump, so a long wait for a timer is made in parts. */
+const MAX_SLEEP_MS = 10_000;
 
 /** What outlives a worker. */
 export interface ReplicaParts {
@@ -50,10 +55,13 @@ export class Worker {
   private generation: Generation | undefined;
   private fetchBytes = FETCH_BYTES.max;
   private isStopping = false;
-  private isCommitting = false;
-  private isIntervalOver = true;
-  private cancelInterval = ignore;
-  private settlingSlices = 0;
+  private hasBegun = false;
+  /** No element is processed while operators prepare, or the cut would not match what they prepared. */
+  private checkpointing: 'no' | 'preparing' | 'committing' = 'no';
+  // By the clock's elapsed time.
+  private lastCutMs = -Infinity;
+  private nextTickMs = 0;
+  private settling: { slices: number; untilMs: number } | undefined;
 
   /** With `stopAt`, it reads only that partition, and stops just before that offset. */
   constructor(
@@ -63,45 +71,51 @@ export class Worker {
     private readonly stopAt?: PartitionOffset,
   ) {
     const job = (this.job = parts.job);
-    this.outbox = new Outbox(job, producer, { wake: this.wakeup.wake, fail: this.fail });
+    this.outbox = new Outbox(job, producer, { wake: this.wake, fail: this.fail });
     this.cache = new CacheLimiter(job.settings.stateCacheBytes);
-    this.scheduler = new Scheduler(job.clock);
+    this.scheduler = new Scheduler(job.plan, new Budget(job.clock, this.outbox));
     this.ownership = new Ownership(job, parts.membership, (subtask, signal) => this.hostFor(subtask, signal));
     this.exchange = new Exchange(this.ownership.running, this.outbox, job.topics.shuffle);
   }
 
-  /** Resolves when the job has ended, or after `stop` when everything has been committed. */
-  async run(): Promise<void> {
+  /** Resolves, to its subtasks' accumulators, when the job has ended, or after `stop` when all has been committed. */
+  async run(): Promise<Record<string, unknown>> {
     const { signal } = this.controller;
-    const housekeeping = new Housekeeping(this.parts, this.ownership, this.outbox, this.wake);
+    const { ownership } = this;
+    const housekeeping = new Housekeeping(this.parts, ownership, this.outbox, this.wake);
     housekeeping.run(signal).catch(this.fail);
     try {
       for (;;) {
         signal.throwIfAborted();
         this.followGroup();
         if (this.isDone()) break;
-        await (this.turn() ? this.job.clock.yield() : this.wakeup.next());
+        await (this.turn() ? this.job.clock.yield() : this.sleep());
       }
-      await Promise.all([this.ownership.awaitStore(this.ownership.active), housekeeping.finish()]);
-    } finally {
+      await Promise.all([ownership.awaitStore(ownership.active), housekeeping.finish()]);
+    } catch (error) {
       this.controller.abort();
-      this.cancelInterval();
-      this.ownership.close();
+      await ownership.close().catch(ignore);
+      throw error;
     }
+    this.controller.abort();
+    await ownership.close();
+    return Accumulators.results(
+      ownership.active.toSorted((a, b) => a.index - b.index).map(({ accumulators }) => accumulators),
+    );
   }
 
   /** Takes no more input, and checkpoints what it has. */
   stop(): void {
     this.isStopping = true;
-    this.wakeup.wake();
+    this.wake();
   }
+
+  readonly wake = this.wakeup.wake;
 
   readonly fail = (error: unknown): void => {
     this.controller.abort(error);
-    this.wakeup.wake();
+    this.wake();
   };
-
-  readonly wake = this.wakeup.wake;
 
   private followGroup(): void {
     const generation = this.parts.membership.syncedAs(this.memberId);
@@ -118,82 +132,137 @@ export class Worker {
 
   private isDone(): boolean {
     const { active, isSettled } = this.ownership;
-    if (this.stopAt && isSettled && active.every(({ sources }) => sources.every((stage) => stage.isAtLimit)))
-      this.isStopping = true;
+    const isAtLimit = ({ sources, heads }: Subtask): boolean =>
+      sources.every((stage) => stage.isAtLimit) && !heads.some((stage) => stage.isBusy);
+    if (this.stopAt && isSettled && active.every(isAtLimit) && !this.flush()) this.isStopping = true;
     if (isSettled && active.every(({ committed }) => committed?.isFinished)) {
-      if (active.length === this.job.manifest.parallelism) this.isStopping = true;
+      if (active.length === this.job.manifest.subtaskCount) this.isStopping = true;
       else this.parts.membership.announceFinished(active.map(({ index }) => index));
     }
     if (this.generation?.assignment.ended) this.isStopping = true;
-    return this.isStopping && !this.isCommitting && !active.some(({ hasMoved }) => hasMoved);
+    return (
+      this.isStopping &&
+      this.checkpointing === 'no' &&
+      !active.some((subtask) => subtask.hasMoved || subtask.awaitsLastCheckpoint)
+    );
   }
 
-  /** One slice of work, and a cut if one is due. Says whether there may be more to do at once. */
+  /** One slice of work, or a step towards a checkpoint. Says whether there may be more to do at once. */
   private turn(): boolean {
-    const { outbox, cache, scheduler } = this;
-    const subtasks = this.ownership.active;
+    const { outbox, cache, scheduler, ownership, job } = this;
+    const subtasks = ownership.active;
     outbox.beginSlice();
-    const mayWork = (): boolean => !outbox.isFull && cache.makeRoom(subtasks, this.isCommitting);
-    const flush = (): boolean => subtasks.reduce((any, subtask) => subtask.flushShuffles() || any, false);
+    // A replica that has the whole job waits for all of it, so that a local run does not depend on which part came first.
+    this.hasBegun ||=
+      ownership.isSettled || this.isStopping || this.generation!.assignment.subtasks.length < job.manifest.subtaskCount;
+    if (!this.hasBegun || this.checkpointing === 'preparing') return false;
+    const mayWork = (): boolean =>
+      !outbox.isFull && !this.controller.signal.aborted && cache.makeRoom(subtasks, this.checkpointing !== 'no');
 
-    if (!this.isCheckpointDue()) {
+    if (this.checkpointDueMs() > job.clock.elapsedMs()) {
       if (this.isStopping) return false;
-      if (!mayWork()) return this.isCheckpointDue();
-      if (scheduler.runSlice(subtasks, true, mayWork)) return true;
-      // When no frame can leave the replica, sending them early costs nothing.
-      return (subtasks.length === this.job.manifest.parallelism && flush()) || this.isCheckpointDue();
+      this.tick();
+      return (
+        (mayWork() && scheduler.runSlice(subtasks, true, mayWork)) || this.checkpointDueMs() <= job.clock.elapsedMs()
+      );
     }
 
-    flush();
-    const canSettle = subtasks.some(({ keyed }) => keyed.some((stage) => stage.isBusy)) && mayWork();
-    if (canSettle && this.settlingSlices++ < SETTLING_SLICES) scheduler.runSlice(subtasks, false, mayWork);
-    else this.checkpoint();
+    this.flush();
+    const settling = (this.settling ??= { slices: SETTLING.slices, untilMs: job.clock.elapsedMs() + SETTLING.ms });
+    const heads = subtasks.flatMap(({ heads }) => heads).filter((stage) => stage.hasInput);
+    if (heads.length > 0 && settling.slices > 0 && job.clock.elapsedMs() < settling.untilMs && mayWork()) {
+      if (heads.some((stage) => stage.isReady)) {
+        if (scheduler.runSlice(subtasks, false, mayWork) || !heads.some((stage) => stage.isLoading)) settling.slices--;
+        return true;
+      }
+      if (heads.some((stage) => stage.isLoading)) return false;
+    }
+    this.checkpoint().catch(this.fail);
     return true;
   }
 
-  private isCheckpointDue(): boolean {
-    if (this.isCommitting || !this.outbox.canCut) return false;
-    const { active, leaving } = this.ownership;
-    if (leaving.length > 0 && !this.isStopping) return true;
-    const isWanted = this.isIntervalOver || this.isStopping || this.outbox.isUrgent || this.cache.needsCheckpoint;
-    return isWanted && active.some(({ hasMoved }) => hasMoved);
+  private flush(): boolean {
+    return this.ownership.active.reduce((any, subtask) => subtask.flushShuffles(false) || any, false);
   }
 
-  private checkpoint(): void {
-    const { job, ownership, wakeup } = this;
+  private tick(): void {
+    const { watermarkIntervalMs } = this.job.plan.settings;
+    const nowMs = this.job.clock.elapsedMs();
+    if (watermarkIntervalMs === 0 || nowMs < this.nextTickMs) return;
+    this.nextTickMs = nowMs + watermarkIntervalMs;
+    for (const subtask of this.ownership.active) subtask.tick();
+  }
+
+  /** Until something happens, or the next thing falls due. What is due already is waiting for something to happen. */
+  private async sleep(): Promise<void> {
+    const { clock } = this.job;
+    const { nowMs, elapsedMs } = this.outbox;
+    const delaysMs = [this.checkpointDueMs(), this.nextTickMs, this.settling?.untilMs ?? 0].map(
+      (atMs) => atMs - elapsedMs,
+    );
+    for (const { heads } of this.ownership.active)
+      for (const stage of heads) delaysMs.push(stage.nextTimerMs + 1 - nowMs);
+    const delayMs = delaysMs.reduce((least, each) => (each > 0 && each < least ? each : least), Infinity);
+    const cancel =
+      delayMs === Infinity ? ignore : clock.setTimer(Math.min(Math.ceil(delayMs), MAX_SLEEP_MS), this.wake);
+    if (!this.controller.signal.aborted) await this.wakeup.next();
+    cancel();
+  }
+
+  private checkpointDueMs(): number {
+    if (this.checkpointing !== 'no' || !this.outbox.canCut) return Infinity;
+    const { active, leaving } = this.ownership;
+    if (this.isStopping ? active.some((subtask) => subtask.awaitsLastCheckpoint) : leaving.length > 0) return 0;
+    if (!active.some(({ hasMoved }) => hasMoved)) return Infinity;
+    if (this.isStopping || this.cache.needsCheckpoint) return 0;
+    return Math.min(this.lastCutMs + this.job.settings.checkpointIntervalMs, this.outbox.checkpointDueMs);
+  }
+
+  private async checkpoint(): Promise<void> {
+    const { ownership, outbox } = this;
+    const { signal } = this.controller;
     const leaving = this.isStopping ? [] : ownership.leaving;
-    const cuts = ownership.active.filter(({ hasMoved }) => hasMoved).map((subtask) => subtask.cut());
-    const { ended, next } = this.outbox.cut();
+    const isLast = (subtask: Subtask): boolean => this.isStopping || leaving.includes(subtask);
+    const subtasks = ownership.active.filter(
+      (subtask) => subtask.hasMoved || (isLast(subtask) && subtask.awaitsLastCheckpoint),
+    );
+    this.settling = undefined;
+    this.checkpointing = 'preparing';
+    const preparations = subtasks.flatMap((subtask) => subtask.prepare(isLast(subtask)));
+    if (preparations.length > 0) await Promise.all(preparations);
+    signal.throwIfAborted();
+
+    const cuts = subtasks.map((subtask) => subtask.cut());
+    const { ended, next } = outbox.cut();
     ownership.stopRunning(leaving);
+    this.lastCutMs = this.job.clock.elapsedMs();
+    this.checkpointing = 'committing';
+    this.wake();
 
-    this.settlingSlices = 0;
-    this.isCommitting = true;
-    this.isIntervalOver = false;
-    this.cancelInterval();
-    this.cancelInterval = job.clock.setTimer(job.settings.checkpointIntervalMs, () => {
-      this.isIntervalOver = true;
-      wakeup.wake();
-    });
-
-    const commit = async (): Promise<void> => {
-      if (cuts.length > 0)
-        await this.parts.committer.commit(this.producer, this.memberId, ended, cuts, this.controller.signal);
-      next.open();
-      this.isCommitting = false;
-      this.hasCommitted = true;
-      wakeup.wake();
-      if (leaving.length > 0) await ownership.handOver(leaving).then(wakeup.wake);
-    };
-    commit().catch(this.fail);
+    if (cuts.length > 0) await this.parts.committer.commit(this.producer, this.memberId, ended, cuts, signal);
+    next.open();
+    this.hasCommitted = true;
+    await Promise.all(cuts.flatMap((cut) => cut.subtask.announceCommit(cut)));
+    this.checkpointing = 'no';
+    this.wake();
+    if (leaving.length > 0) await ownership.handOver(leaving).then(this.wake);
   }
 
   private hostFor(subtask: number, signal: AbortSignal): SubtaskHost {
-    const { job, outbox, exchange, origin, cache, stopAt } = this;
+    const { job, outbox, exchange, origin, cache, stopAt, wake } = this;
+    const { parallelism, groups } = job.manifest;
+    const fail = (error: unknown): void => void (signal.aborted || this.fail(error));
     return {
-      ...{ job, subtask, signal, outbox, exchange, origin, cache, stopAt },
+      ...{ job, subtask, signal, outbox, exchange, origin, cache, stopAt, wake, fail },
+      group: groups[Math.floor(subtask / parallelism)],
+      slice: subtask % parallelism,
       fetchBytes: () => this.fetchBytes,
-      wake: this.wakeup.wake,
-      spawn: (work) => void work.catch((error: unknown) => signal.aborted || this.fail(error)),
+      spawn: (work) => void work.catch(fail),
+      requestCheckpoint: () => {
+        const running = this.ownership.running.get(subtask);
+        if (running) running.hasMoved = true;
+        wake();
+      },
       stalled: this.parts.strays.sweep,
       skipped: this.parts.skips.add,
     };

@@ -1,0 +1,134 @@
+import { ignore, InvalidOptionError, isThenable, type RecordOrigin, typeOf } from '@millrace/base';
+import {
+  detach,
+  type FunctionInstance,
+  type Operator,
+  type OperatorContext,
+  type RuntimeContext,
+  type SinkSpec,
+  stateAccess,
+  UserFunction,
+  ValueStateDescriptor,
+} from '@millrace/core';
+
+export interface SinkContext {
+  /** `NaN` if the element has none. */
+  readonly timestamp: number;
+  readonly subtaskIndex: number;
+}
+
+/** At least once: elements since the last checkpoint come again after a failure. The hooks allow a two-phase commit. */
+export interface SinkFunction<T, State = unknown> {
+  /** `restoredState` is what `snapshotState` returned for the checkpoint that the subtask goes on from. */
+  open?(context: RuntimeContext & { readonly restoredState: State | undefined }): unknown;
+  /** It may be async. A subtask's calls come one at a time, and a checkpoint waits for them. */
+  invoke(value: T, ctx: SinkContext): unknown;
+  /** Before each checkpoint, with no call under way. Flush here. */
+  snapshotState?(checkpointId: number): State | void | Promise<State | void>;
+  /** After it has committed. A crash can come first, so finish in `open` what `restoredState` says was pending. */
+  notifyCheckpointComplete?(checkpointId: number): unknown;
+  close?(): unknown;
+}
+
+/** Flink's interface for a simple writer. Each method may be async. */
+export interface OutputFormat<T> {
+  open?(taskNumber: number, numTasks: number): unknown;
+  writeRecord(value: T): unknown;
+  /** Before each checkpoint. */
+  flush?(): unknown;
+  close?(): unknown;
+}
+
+const MAX_WAITING = 8;
+const STATE = new ValueStateDescriptor<unknown>('state');
+
+type Call = (value: unknown, ctx: SinkContext) => unknown;
+
+/** Calls `invoke` at once while it is synchronous, and otherwise queues the elements behind the call under way. */
+function callsInTurn(
+  invoke: Call,
+  context: OperatorContext,
+): { push(value: unknown): void; done(): Promise<void> | undefined } {
+  const waiting: [value: unknown, ctx: SinkContext, origin: RecordOrigin][] = [];
+  let draining: Promise<void> | undefined;
+  async function drain(first: PromiseLike<unknown>, origin: RecordOrigin): Promise<void> {
+    try {
+      await first;
+      for (let next; !context.signal.aborted && (next = waiting.shift());) {
+        context.setBlocked(waiting.length >= MAX_WAITING);
+        origin = next[2];
+        await invoke(next[0], next[1]);
+      }
+    } catch (error) {
+      throw context.failure(error, origin);
+    }
+    draining = undefined;
+  }
+  return {
+    done: () => draining,
+    push(value) {
+      const ctx = { timestamp: context.time.timestampMs, subtaskIndex: context.subtask };
+      try {
+        if (draining) return context.setBlocked(waiting.push([detach(value), ctx, context.origin]) >= MAX_WAITING);
+        const result = invoke(value, ctx);
+        if (isThenable(result)) (draining = drain(result, context.origin)).catch(ignore);
+      } catch (error) {
+        throw context.failure(error);
+      }
+    },
+  };
+}
+
+function sinkOperator(
+  instance: FunctionInstance,
+  method: string,
+  context: OperatorContext,
+  hooks: Omit<Operator, 'push'>,
+): Operator {
+  const calls = callsInTurn(instance.method(method)!, context);
+  return {
+    ...hooks,
+    push: calls.push,
+    async prepare(checkpoint) {
+      await calls.done();
+      await hooks.prepare?.(checkpoint);
+    },
+    close: () => instance.close(),
+  };
+}
+
+export function functionSink(given: unknown): SinkSpec {
+  const fn = new UserFunction(given, 'addSink', ['invoke']);
+  const hasOwnState = fn.has('snapshotState');
+  return {
+    kind: 'addSink',
+    hasOwnState,
+    create(context) {
+      const instance = fn.instantiate(context);
+      const state = hasOwnState ? stateAccess(() => context.own).getState(STATE) : undefined;
+      return sinkOperator(instance, 'invoke', context, {
+        open: () => instance.open({ ...instance.runtime, restoredState: detach(state?.value()) }),
+        prepare: async ({ id }) => state?.update(await instance.method('snapshotState')!(id)),
+        committed: async ({ id }) => void (await instance.method('notifyCheckpointComplete')?.(id)),
+      });
+    },
+  };
+}
+
+export function outputFormatSink(given: unknown): SinkSpec {
+  if (typeof given === 'function')
+    throw new InvalidOptionError(
+      `The argument of writeUsingOutputFormat is ${typeOf(given)}. Give an object with writeRecord.`,
+    );
+  const fn = new UserFunction(given, 'writeUsingOutputFormat', ['writeRecord']);
+  return {
+    kind: 'writeUsingOutputFormat',
+    create(context) {
+      const instance = fn.instantiate(context);
+      return sinkOperator(instance, 'writeRecord', context, {
+        open: async () => void (await instance.method('open')?.(context.subtask, context.parallelism)),
+        prepare: async () => void (await instance.method('flush')?.()),
+      });
+    },
+  };
+}

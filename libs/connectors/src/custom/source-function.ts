@@ -1,0 +1,72 @@
+import {
+  copyValue,
+  type ReaderSourceSpec,
+  type RichFunction,
+  type RuntimeContext,
+  toTimestamp,
+  UserFunction,
+} from '@millrace/core';
+
+export interface SourceContext<T, Position = unknown> extends RuntimeContext {
+  /** What was passed with the last element that a checkpoint covers, or `undefined` at first. Go on after it. */
+  readonly position: Position | undefined;
+  /** Aborted when `run` should return. */
+  readonly signal: AbortSignal;
+  /** Await it: it waits while the job is behind. `position` is plain data that says how far the source has come. */
+  collect(value: T, position?: Position): Promise<void>;
+  collectWithTimestamp(value: T, timestamp: number, position?: Position): Promise<void>;
+  emitWatermark(timestamp: number): void;
+}
+
+/** It is exactly-once if it passes positions and goes on from `ctx.position`. */
+export interface SourceFunction<T, Position = unknown> extends RichFunction {
+  /** Whether every subtask runs it. Default: only subtask 0. */
+  readonly parallel?: boolean;
+  /** The input ends when this returns. It is called again after a takeover or a failure, so reset here any flag that `cancel` sets. */
+  run(ctx: SourceContext<T, Position>): unknown;
+  /** Asks `run` to return. */
+  cancel?(): unknown;
+}
+
+const READY = Promise.resolve();
+
+export function functionSource(given: unknown): ReaderSourceSpec {
+  const fn = new UserFunction(given, 'addSource', ['run']);
+  return {
+    type: 'reader',
+    kind: 'addSource',
+    isParallel: (given as SourceFunction<unknown>).parallel === true,
+    bounded: false,
+    mayEmitWatermarks: true,
+    create(context) {
+      const instance = fn.instantiate(context);
+      let isRunning = false;
+      return {
+        open: () => instance.open(),
+        async run(output) {
+          let index = 0;
+          const emit = (value: unknown, position: unknown, timestampMs?: number): Promise<void> =>
+            output.emit(value, copyValue(position), index++, timestampMs) ?? READY;
+          const ctx: SourceContext<unknown> = {
+            ...instance.runtime,
+            position: copyValue(output.restoredPosition),
+            signal: context.signal,
+            collect: (value, position) => emit(value, position),
+            collectWithTimestamp: (value, timestamp, position) => emit(value, position, toTimestamp(timestamp)),
+            emitWatermark: (timestamp) => output.emitWatermark(timestamp),
+          };
+          isRunning = true;
+          try {
+            await instance.method('run')!(ctx);
+          } finally {
+            isRunning = false;
+          }
+        },
+        async close() {
+          if (isRunning) await instance.method('cancel')?.();
+          await instance.close();
+        },
+      };
+    },
+  };
+}

@@ -1,0 +1,161 @@
+import type { CsvLayout } from '@millrace/formats';
+import { parse } from 'csv-parse/sync';
+import { tooLong } from '../delimited';
+import { type Line, LineError } from './file-lines';
+
+const DELIMITERS = [',', ';', '\t', '|'];
+/** How many records are looked at to find the delimiter and the header. */
+const SAMPLE_RECORDS = 30;
+const QUOTE = 0x22;
+
+/** A record's text, which may span lines, and the line that it begins on. */
+interface Text {
+  readonly text: string;
+  readonly number: number;
+}
+
+export interface Row {
+  readonly number: number;
+  /** Throws if the row is bad. */
+  value(): unknown;
+}
+
+const normalized = (name: string): string => name.normalize().trim().toLowerCase();
+const filled = (fields: readonly string[]): number => fields.filter((field) => field.trim() !== '').length;
+
+function fieldsIn(text: string, delimiter: string): string[] {
+  if (!text.includes('"')) return text.split(delimiter);
+  try {
+    return parse(text, { delimiter, record_delimiter: '\0\0' })[0];
+  } catch (cause) {
+    throw new SyntaxError(
+      'It is not valid CSV: a quote is out of place, or is not closed. Quote the field, and double the quotes in it',
+      { cause },
+    );
+  }
+}
+
+function tryFields(text: string, delimiter: string): string[] {
+  try {
+    return fieldsIn(text, delimiter);
+  } catch {
+    return [];
+  }
+}
+
+/** A line break inside quotes does not end a record. Comments, titles and blank lines come as records too. */
+async function* recordsIn(batches: AsyncIterable<Line[]>, maxBytes: number): AsyncGenerator<Text[]> {
+  let open: { parts: Buffer[]; bytes: number; number: number } | undefined;
+  for await (const lines of batches) {
+    const records: Text[] = [];
+    for (const { bytes, ending, number } of lines) {
+      let isInQuotes = open !== undefined;
+      for (let at = bytes.indexOf(QUOTE); at >= 0; at = bytes.indexOf(QUOTE, at + 1)) isInQuotes = !isInQuotes;
+      const record = open ?? { parts: [], bytes: 0, number };
+      record.parts.push(bytes);
+      if ((record.bytes += bytes.length + 1) > maxBytes + 1) {
+        yield records;
+        throw new LineError(record.number, new RangeError(`A quote is not closed. ${tooLong(maxBytes).message}`));
+      }
+      open = isInQuotes ? record : undefined;
+      // Whichever way the file ends its lines, a field gets the same text.
+      if (open) record.parts.push(ending.length > 0 ? Buffer.from('\n') : ending);
+      else records.push({ text: record.parts.join(''), number: record.number });
+    }
+    yield records;
+  }
+  if (open)
+    throw new LineError(
+      open.number,
+      new SyntaxError('A quote is not closed. Quote the field, and double the quotes in it'),
+    );
+}
+
+/** The one that gives the most records the same number of fields, above one. */
+function delimiterOf(sample: readonly Text[]): string {
+  const declared = /^"?sep=(.)"?$/i.exec(sample[0].text)?.[1];
+  const scoreOf = (delimiter: string): number => {
+    const counts = sample.map(({ text }) => tryFields(text, delimiter).length).filter((count) => count > 1);
+    return Math.max(0, ...counts.map((count) => 1000 * counts.filter((each) => each === count).length + count));
+  };
+  return declared ?? DELIMITERS.reduce((best, delimiter) => (scoreOf(delimiter) > scoreOf(best) ? delimiter : best));
+}
+
+interface Table {
+  /** How many records come before the data. */
+  readonly skipped: number;
+  toRow(fields: string[]): unknown;
+}
+
+function tableOf(sample: readonly Text[], delimiter: string, layout: CsvLayout): Table {
+  const { names } = layout;
+  if (!layout.header) return { skipped: 0, toRow: layout.toRow };
+  const rows = sample.map(({ text }) => tryFields(text, delimiter));
+  // A title is a lone cell above rows that have more.
+  const index = names
+    ? rows.findIndex((fields) => names.every((name) => fields.some((field) => normalized(field) === normalized(name))))
+    : Math.max(
+        0,
+        rows.findIndex((fields, at) => filled(fields) > 1 && !/^"?sep=/i.test(sample[at].text)),
+      );
+  if (index < 0) {
+    const lacking = rows.map((fields) => names!.filter((name) => !fields.map(normalized).includes(normalized(name))));
+    const best = lacking.reduce((a, b) => (b.length < a.length ? b : a));
+    const problem = `The header lacks the column ${best.map((name) => JSON.stringify(name)).join(' and ')}. If the file has none, pass header: false`;
+    throw new LineError(sample[lacking.indexOf(best)].number, new TypeError(problem));
+  }
+  const header = rows[index].map((name) => name.trim());
+  const used = (names ?? header.filter(Boolean)).map(normalized);
+  const twice = header.find(
+    (name, at) =>
+      used.includes(normalized(name)) && header.findIndex((other) => normalized(other) === normalized(name)) !== at,
+  );
+  if (twice !== undefined)
+    throw new LineError(sample[index].number, new TypeError(`The header has the column "${twice}" twice. Rename one`));
+  const places = used.map((name) => header.findIndex((field) => normalized(field) === name));
+  const needed = header.findLastIndex(Boolean) + 1;
+  return {
+    skipped: index + 1,
+    toRow(fields) {
+      if (fields.length < needed || filled(fields.slice(header.length)) > 0) {
+        throw new TypeError(
+          `It has ${fields.length} fields, but the header on line ${sample[index].number} has ${header.length}`,
+        );
+      }
+      if (places.every((place) => normalized(fields[place]) === normalized(header[place])) && names)
+        throw new TypeError('It repeats the header');
+      return names
+        ? layout.toRow(places.map((place) => fields[place]))
+        : Object.fromEntries(places.map((place) => [header[place], fields[place]]));
+    },
+  };
+}
+
+/** The rows of a CSV file, some at a time. Blank rows and what stands above the header are left out. */
+export async function* csvRows(
+  batches: AsyncIterable<Line[]>,
+  layout: CsvLayout,
+  maxBytes: number,
+): AsyncGenerator<Row[]> {
+  let waiting: Text[] = [];
+  let reading: { delimiter: string; table: Table } | undefined;
+  function take(): Row[] {
+    if (!reading) {
+      const sample = waiting.slice(0, SAMPLE_RECORDS);
+      const delimiter = layout.delimiter ?? delimiterOf(sample);
+      reading = { delimiter, table: tableOf(sample, delimiter, layout) };
+      waiting = waiting.slice(reading.table.skipped);
+    }
+    const { delimiter, table } = reading;
+    const hasData = ({ text }: Text): boolean => text.replaceAll(delimiter, '').trim() !== '';
+    return waiting
+      .splice(0)
+      .filter(hasData)
+      .map(({ text, number }) => ({ number, value: () => table.toRow(fieldsIn(text, delimiter)) }));
+  }
+  for await (const records of recordsIn(batches, maxBytes)) {
+    waiting = waiting.concat(records.filter(({ text }) => text.trim() !== ''));
+    if (reading || waiting.length >= SAMPLE_RECORDS) yield take();
+  }
+  if (waiting.length > 0) yield take();
+}

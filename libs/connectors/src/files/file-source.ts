@@ -1,0 +1,200 @@
+import {
+  checkFunction,
+  checkOptionNames,
+  type Duration,
+  partitionForKey,
+  range,
+  type Size,
+  toBytes,
+  toMillis,
+} from '@millrace/base';
+import {
+  type MapState,
+  MapStateDescriptor,
+  type OperatorContext,
+  type Reader,
+  type ReaderOutput,
+  type ReaderSourceSpec,
+  stateAccess,
+} from '@millrace/core';
+import { codecOf, csvLayoutOf, type Format, isText } from '@millrace/formats';
+import { DEFAULT_MAX_RECORD_BYTES } from '../delimited';
+import { csvRows, type Row } from './csv-rows';
+import {
+  canSplit,
+  checkEncoding,
+  type FilePart,
+  LineError,
+  linesBefore,
+  readLines,
+  type TextSettings,
+} from './file-lines';
+import { type FilePath, findFiles, type FoundFile, isMissing, toPath } from './paths';
+
+export interface ReadFileOptions {
+  /** Gets each file's full path, and says whether to read it. */
+  filter?: (path: string) => boolean;
+  /** For files that are neither UTF-8 nor UTF-16, such as `'windows-1252'`. */
+  encoding?: string;
+  /** Looks for new and modified files at this interval, and never ends. A modified file is read again whole. */
+  interval?: Duration;
+  /** Whether the subtasks share the files. Default: yes, unless there is an `interval`. */
+  parallel?: boolean;
+  /** Plain UTF-8 files of lines are shared in parts of this size. Default: `'32mb'`. */
+  splitSize?: Size;
+  /** The longest line or CSV record. Default: `'1mb'`. */
+  maxRecordSize?: Size;
+}
+
+interface Settings extends TextSettings {
+  readonly path: string;
+  readonly format: Format<unknown>;
+  readonly keeps: (path: string) => boolean;
+  readonly intervalMs: number | undefined;
+  readonly splitBytes: number;
+}
+
+interface Split extends FilePart {
+  /** Changes when the file does. */
+  readonly version: string;
+}
+
+/** The last record that was emitted. */
+type Position = [path: string, start: number, version: string, line: number];
+
+/** The version in which each split was read to its end. */
+const DONE = new MapStateDescriptor<[path: string, start: number], string>('done');
+
+export function fileSource(
+  kind: string,
+  format: Format<unknown>,
+  path: FilePath,
+  options: ReadFileOptions = {},
+): ReaderSourceSpec {
+  checkOptionNames(options, ['filter', 'encoding', 'interval', 'parallel', 'splitSize', 'maxRecordSize'], kind);
+  const { filter = () => true, interval, parallel = interval === undefined } = options;
+  codecOf(format, `The first argument of ${kind}`);
+  checkFunction(filter, `The filter of ${kind}`);
+  const settings: Settings = {
+    path: toPath(path, `The path of ${kind}`),
+    format,
+    keeps: filter,
+    encoding: checkEncoding(options.encoding),
+    intervalMs: interval === undefined ? undefined : toMillis(interval, `The interval of ${kind}`, 1, 2 ** 31 - 1),
+    splitBytes: toBytes(options.splitSize ?? '32mb', `The splitSize of ${kind}`),
+    maxRecordBytes: toBytes(options.maxRecordSize ?? DEFAULT_MAX_RECORD_BYTES, `The maxRecordSize of ${kind}`),
+  };
+  return {
+    type: 'reader',
+    kind,
+    isParallel: parallel,
+    bounded: interval === undefined,
+    create: (context) => new FileReader(settings, context),
+  };
+}
+
+/** Every subtask lists the files, and reads the splits that fall to it. So on a cluster all must see the same files. */
+class FileReader implements Reader {
+  private readonly done: MapState<[string, number], string>;
+  private splits: Split[] = [];
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly context: OperatorContext,
+  ) {
+    this.done = stateAccess(() => context.own).getState(DONE);
+  }
+
+  async open(): Promise<void> {
+    this.splits = await this.findSplits();
+  }
+
+  async run(output: ReaderOutput): Promise<void> {
+    const { context, done } = this;
+    const { intervalMs } = this.settings;
+    const resumed = output.restoredPosition as Position | undefined;
+    for (;;) {
+      const isResumed = (split: Split): boolean =>
+        resumed?.[0] === split.path && resumed[1] === split.start && resumed[2] === split.version;
+      // The split that was being read comes first, before another's position replaces its own.
+      for (const split of this.splits.toSorted((a, b) => Number(isResumed(b)) - Number(isResumed(a)))) {
+        const readVersion = done.get([split.path, split.start]);
+        if (readVersion === split.version || (readVersion !== undefined && intervalMs === undefined)) continue;
+        await this.read(split, isResumed(split) ? resumed![3] : 0, output);
+        await output.inTurn(() => done.put([split.path, split.start], split.version));
+      }
+      if (intervalMs === undefined) return;
+      await new Promise<void>((resolve) => context.setTimer(intervalMs, resolve));
+      this.splits = await this.findSplits();
+      const paths = new Set(this.splits.map(({ path }) => path));
+      const gone = done.keys().filter(([path]) => !paths.has(path));
+      if (gone.length > 0) await output.inTurn(() => gone.forEach((key) => done.remove(key)));
+    }
+  }
+
+  private async findSplits(): Promise<Split[]> {
+    const { path, keeps, intervalMs } = this.settings;
+    const files = await findFiles(path, keeps).catch((error: unknown) => {
+      if (!isMissing(error)) throw error;
+      if (intervalMs === undefined)
+        throw new Error(`There is no file or folder ${path}. Correct the path, or mount it on every replica`);
+      return [];
+    });
+    const splits: Split[] = [];
+    for (const file of files) splits.push(...(await this.splitsOf(file)));
+    return splits;
+  }
+
+  private async splitsOf({ path, size, modifiedMs }: FoundFile): Promise<Split[]> {
+    const { settings, context } = this;
+    const { splitBytes } = settings;
+    const isSplit = size > splitBytes && !csvLayoutOf(settings.format) && (await canSplit(path, settings));
+    const count = isSplit ? Math.ceil(size / splitBytes) : 1;
+    const name = Buffer.from(path.slice(settings.path.length));
+    const first = name.length === 0 ? 0 : partitionForKey(name, name.length, context.parallelism);
+    return range(count)
+      .filter((index) => (first + index) % context.parallelism === context.subtask)
+      .map((index) => ({
+        path,
+        start: index * splitBytes,
+        end: index === count - 1 ? Infinity : (index + 1) * splitBytes,
+        version: `${size}@${modifiedMs}`,
+      }));
+  }
+
+  private async read(split: Split, afterLine: number, output: ReaderOutput): Promise<void> {
+    const { path, start, version } = split;
+    output.setOrigin({ file: start === 0 ? path : `${path} (from byte ${start})` });
+    let line = 0;
+    try {
+      for await (const rows of this.rowsOf(split)) {
+        for (const row of rows.filter(({ number }) => number > afterLine)) {
+          line = row.number;
+          const waiting = output.emit(row.value(), [path, start, version, line] satisfies Position, line);
+          if (waiting) await waiting;
+        }
+        this.context.signal.throwIfAborted();
+      }
+    } catch (error) {
+      const [at, cause] = error instanceof LineError ? [error.line, error.problem] : [line, error];
+      // A watched file may be removed between being listed and being read.
+      if (isMissing(cause) && this.settings.intervalMs !== undefined) return;
+      if (this.context.signal.aborted) throw error;
+      const offset = at + (await linesBefore(split));
+      await output.inTurn(() => {
+        throw this.context.failure(cause, { file: path, offset });
+      });
+    }
+  }
+
+  private async *rowsOf(split: Split): AsyncGenerator<Row[]> {
+    const { format, maxRecordBytes } = this.settings;
+    const layout = csvLayoutOf(format);
+    if (layout) return yield* csvRows(readLines(split, this.settings), layout, maxRecordBytes);
+    const isBlank = (bytes: Buffer): boolean => bytes.every((byte) => byte === 0x20 || byte === 0x09);
+    for await (const lines of readLines(split, this.settings)) {
+      const kept = isText(format) ? lines : lines.filter(({ bytes }) => !isBlank(bytes));
+      yield kept.map(({ bytes, number }) => ({ number, value: () => format.decode(bytes) }));
+    }
+  }
+}

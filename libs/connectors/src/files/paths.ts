@@ -1,0 +1,47 @@
+import { readdir, stat } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { InvalidOptionError, show } from '@millrace/base';
+
+/** A path or a `file:` URL. */
+export type FilePath = string | URL;
+
+export function toPath(path: FilePath, what: string): string {
+  const text = typeof path === 'object' ? String(path?.href) : path;
+  if (typeof text === 'string' && /^file:/i.test(text)) return fileURLToPath(text);
+  if (typeof path === 'string' && path !== '' && !/^[a-z][a-z\d+.-]+:\/\//i.test(path)) return resolve(path);
+  throw new InvalidOptionError(
+    `${what} is ${show(typeof text === 'string' ? text.replace(/\/\/.*@/, '//') : path)}. Give a path or a file: URL.`,
+  );
+}
+
+export interface FoundFile {
+  readonly path: string;
+  readonly size: number;
+  readonly modifiedMs: number;
+}
+
+export const isMissing = (error: unknown): boolean => (error as NodeJS.ErrnoException).code === 'ENOENT';
+
+/** Files under `path`, by name. As in Flink, names in a folder that begin with `.` or `_` are left out. */
+export async function findFiles(
+  path: string,
+  keeps: (path: string) => boolean,
+  seen = new Set<string>(),
+): Promise<FoundFile[]> {
+  const found = await stat(path);
+  if (!found.isDirectory())
+    return found.isFile() && keeps(path) ? [{ path, size: found.size, modifiedMs: found.mtimeMs }] : [];
+  // A link may lead back to a folder above it.
+  if (seen.has(`${found.dev}:${found.ino}`)) return [];
+  seen.add(`${found.dev}:${found.ino}`);
+  const files: FoundFile[][] = [];
+  for (const name of (await readdir(path)).filter((each) => !/^[._]/.test(each)).sort()) {
+    files.push(
+      await findFiles(join(path, name), keeps, seen).catch((error: unknown) =>
+        isMissing(error) ? [] : Promise.reject(error),
+      ),
+    );
+  }
+  return files.flat();
+}

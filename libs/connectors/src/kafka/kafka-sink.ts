@@ -1,0 +1,135 @@
+import { isUint8Array } from 'node:util/types';
+import { ByteWriter, checkFunction, checkOptionNames, checkTopicName, typeOf } from '@millrace/base';
+import { type Codec, codecOf, type Format } from '@millrace/formats';
+import type { RecordHeader } from '@millrace/ports';
+import {
+  END_OF_TIME,
+  type OperatorContext,
+  type Output,
+  refusePromise,
+  type Sink,
+  type TopicOutput,
+  toTimestamp,
+} from '@millrace/core';
+
+export type HeaderValue = string | Uint8Array | undefined;
+
+/** A list repeats the name. `undefined` gives a header with no value. */
+export type KafkaHeaders = Readonly<Record<string, HeaderValue | readonly HeaderValue[]>>;
+
+export interface KafkaSinkOptions<T, V = T> {
+  /** The topic must exist. */
+  topic: string | ((element: T) => string);
+  format: Format<V>;
+  /** Picks the partition as Java's producer does. Numbers and booleans are written as text. Default: no key. */
+  key?: (element: T) => string | number | bigint | boolean | Uint8Array | null | undefined;
+  /** What to write. `undefined` writes a tombstone. Default: the element. */
+  value?: (element: T) => V | undefined;
+  headers?: (element: T) => KafkaHeaders | undefined;
+  /** The record's time in epoch milliseconds. Default: the element's timestamp, or else the wall clock. */
+  timestamp?: (element: T) => number;
+}
+
+const FUNCTIONS = ['key', 'value', 'headers', 'timestamp'] as const;
+
+/** Writes in the checkpoint's transaction, so a consumer that reads committed sees each record once. */
+export function kafkaSink<T, V = unknown>(options: KafkaSinkOptions<T, V>): Sink<T> {
+  checkOptionNames(options, ['topic', 'format', ...FUNCTIONS], 'kafkaSink');
+  const { topic } = options;
+  if (typeof topic !== 'function') checkTopicName(topic, 'The topic of kafkaSink');
+  for (const name of FUNCTIONS)
+    if (options[name] !== undefined) checkFunction(options[name], `The ${name} of kafkaSink`);
+  const codec = codecOf(options.format, 'The format of kafkaSink');
+  const settings = { ...options };
+  return {
+    spec: {
+      kind: 'kafkaSink',
+      topics: typeof topic === 'string' ? [topic] : [],
+      create: (context) => new KafkaSinkOperator(settings, codec, context),
+    },
+  };
+}
+
+class KafkaSinkOperator<T, V> implements Output {
+  private readonly key = new ByteWriter();
+  private lastTopic = '';
+  private lastOutput: TopicOutput | undefined;
+
+  constructor(
+    private readonly options: KafkaSinkOptions<T, V>,
+    private readonly codec: Codec<V>,
+    private readonly context: OperatorContext,
+  ) {}
+
+  push(element: T): void {
+    const { options, key } = this;
+    try {
+      const keyLength = this.writeKey(options.key?.(element));
+      const value = options.value ? refusePromise(options.value(element)) : element;
+      const headers = options.headers && toHeaders(options.headers(element));
+      const timestampMs = this.timestampOf(element);
+      const topic = this.outputFor(element);
+      const records = topic.partitionFor(key.buffer, keyLength).writer();
+      const before = records.sizeBytes;
+      records.append(
+        timestampMs,
+        key.buffer,
+        keyLength,
+        value as V,
+        value === undefined ? undefined : this.codec,
+        headers,
+      );
+      if (records.sizeBytes - before > topic.maxRecordBytes) {
+        throw new RangeError(
+          `Its output takes ${records.sizeBytes - before} bytes, more than max.message.bytes of topic "${this.lastTopic}" allows`,
+        );
+      }
+    } catch (error) {
+      throw this.context.failure(error);
+    }
+  }
+
+  private outputFor(element: T): TopicOutput {
+    const { topic } = this.options;
+    const name = typeof topic === 'string' ? topic : topic(element);
+    if (this.lastOutput === undefined || name !== this.lastTopic) {
+      checkTopicName(name, 'Its topic');
+      this.lastOutput = this.context.topic(name);
+      this.lastTopic = name;
+    }
+    return this.lastOutput;
+  }
+
+  /** Kafka has no timestamps before 1970, and a global window's result has one past every date. */
+  private timestampOf(element: T): number {
+    const { timestamp } = this.options;
+    const timestampMs = timestamp ? toTimestamp(timestamp(element)) : this.context.time.timestampMs;
+    return timestampMs >= 0 && timestampMs < END_OF_TIME ? timestampMs : this.context.nowMs();
+  }
+
+  /** Returns its length, or -1 for no key. */
+  private writeKey(value: unknown): number {
+    const { key } = this;
+    key.position = 0;
+    if (typeof value === 'string') key.utf8(value);
+    else if (value === undefined || value === null) return -1;
+    else if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean')
+      key.utf8(String(value));
+    else if (isUint8Array(value)) key.bytes(value);
+    else
+      throw new TypeError(
+        `The sink's key function returned ${typeOf(refusePromise(value))}, but a record's key is text or bytes`,
+      );
+    return key.position;
+  }
+}
+
+function toHeaders(headers: KafkaHeaders | undefined): RecordHeader[] {
+  return Object.entries(refusePromise(headers) ?? {}).flatMap(([name, values]) =>
+    (Array.isArray(values) ? values : [values]).map((value: unknown): RecordHeader => {
+      if (value === undefined || isUint8Array(value)) return [name, value];
+      if (typeof value === 'string') return [name, Buffer.from(value)];
+      throw new TypeError(`The header ${JSON.stringify(name)} is ${typeOf(value)}, but a header is text or bytes`);
+    }),
+  );
+}

@@ -1,0 +1,133 @@
+import { isRegExp } from 'node:util/types';
+import { checkOptionNames, checkTopicName, groupBy, InvalidOptionError, messageOf, show } from '@millrace/base';
+import { type Codec, codecOf, type Format, text } from '@millrace/formats';
+import type { RecordCursor } from '@millrace/ports';
+import { type KafkaSourceSpec, type Key, type Source, TOMBSTONE } from '@millrace/core';
+
+export interface KafkaSourceOptions<T> {
+  /** A name, a list or a pattern. A pattern also picks up topics that are created later. */
+  topic: string | readonly string[] | RegExp;
+  format: Format<T>;
+  /** Applies at the job's first start only. Partitions added later start at their beginning. Default: `'earliest'`. */
+  startFrom?: 'earliest' | 'latest';
+  /** Ends at the offsets seen at the job's first start. Default: `false`. */
+  bounded?: boolean;
+}
+
+export interface KafkaRecordSourceOptions<T, K = string> extends KafkaSourceOptions<T> {
+  /** Default: `text()`. */
+  keyFormat?: Format<K>;
+}
+
+export interface KafkaRecord<T, K = string> {
+  /** `undefined` if the record has none. */
+  key: K | undefined;
+  /** `undefined` for a tombstone. */
+  value: T | undefined;
+  /** A name that is repeated has a list, in the record's order. A header with no value has `undefined`. */
+  headers: Record<string, Buffer | undefined | (Buffer | undefined)[]>;
+  timestamp: number;
+  topic: string;
+  partition: number;
+  offset: number;
+}
+
+const OPTIONS = ['topic', 'format', 'startFrom', 'bounded'];
+
+/** The values of committed records. Tombstones are skipped and counted. */
+export function kafkaSource<T>(options: KafkaSourceOptions<T>): Source<T> {
+  checkOptionNames(options, OPTIONS, 'kafkaSource');
+  const codec = codecOf(options.format, 'The format of kafkaSource');
+  return toSource('kafkaSource', options, ({ buffer, valueStart, valueEnd }) =>
+    valueStart < 0 ? TOMBSTONE : codec.read(buffer, valueStart, valueEnd),
+  );
+}
+
+/** Committed records, tombstones too, with their keys, headers and positions. */
+export function kafkaRecordSource<T, K = string>(options: KafkaRecordSourceOptions<T, K>): Source<KafkaRecord<T, K>> {
+  checkOptionNames(options, [...OPTIONS, 'keyFormat'], 'kafkaRecordSource');
+  const codec = codecOf(options.format, 'The format of kafkaRecordSource');
+  const keyCodec = codecOf(options.keyFormat ?? (text() as Format<K>), 'The keyFormat of kafkaRecordSource');
+  return toSource('kafkaRecordSource', options, (record, topic, partition): KafkaRecord<T, K> => ({
+    key: readKey(record, keyCodec),
+    value: record.valueStart < 0 ? undefined : codec.read(record.buffer, record.valueStart, record.valueEnd),
+    headers: readHeaders(record),
+    timestamp: record.timestampMs,
+    topic,
+    partition,
+    offset: record.offset,
+  }));
+}
+
+export interface KafkaTableOptions<Row> {
+  /** A record sets its key's row, and a tombstone deletes it. */
+  topic: string;
+  format: Format<Row>;
+  /** It must give the same type as the stream's key: `1` is not `'1'`. Default: `text()`. */
+  keyFormat?: Format<Key>;
+  /** Whether it ends at the offsets of the job's first start. Default: if all the job's other sources end by themselves. */
+  bounded?: boolean;
+}
+
+declare const rowType: unique symbol;
+
+/** For `joinTable`. */
+export interface KafkaTable<Row> {
+  /** For the compiler only. */
+  readonly [rowType]?: Row;
+  /** @internal */
+  readonly table: KafkaSourceSpec;
+}
+
+export function kafkaTable<Row>(options: KafkaTableOptions<Row>): KafkaTable<Row> {
+  checkOptionNames(options, ['topic', 'format', 'keyFormat', 'bounded'], 'kafkaTable');
+  const codec = codecOf(options.format, 'The format of kafkaTable');
+  const keyCodec = codecOf<Key>(options.keyFormat ?? text(), 'The keyFormat of kafkaTable');
+  const { spec } = toSource('kafkaTable', options, (record) => [
+    readKey(record, keyCodec),
+    record.valueStart < 0 ? undefined : codec.read(record.buffer, record.valueStart, record.valueEnd),
+  ]);
+  return { table: { ...(spec as KafkaSourceSpec), kind: 'kafkaTable', bounded: options.bounded, isTable: true } };
+}
+
+function readKey<K>(record: RecordCursor, codec: Codec<K>): K | undefined {
+  try {
+    return record.keyStart < 0 ? undefined : codec.read(record.buffer, record.keyStart, record.keyEnd);
+  } catch (cause) {
+    throw new TypeError(`Its key does not fit the keyFormat: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function readHeaders(record: RecordCursor): KafkaRecord<unknown>['headers'] {
+  const pairs = record.headers();
+  if (pairs.length === 0) return {};
+  const lists = groupBy(pairs, ([name]) => name);
+  return Object.fromEntries(
+    [...lists].map(([name, list]) => [name, list.length > 1 ? list.map(([, value]) => value) : list[0][1]]),
+  );
+}
+
+function toSource<T>(
+  owner: string,
+  options: KafkaSourceOptions<unknown>,
+  decode: KafkaSourceSpec['decode'],
+): Source<T> {
+  const { topic, startFrom = 'earliest', bounded = false } = options;
+  if (startFrom !== 'earliest' && startFrom !== 'latest') {
+    throw new InvalidOptionError(`The startFrom of ${owner} is ${show(startFrom)}. Give "earliest" or "latest".`);
+  }
+  if (typeof bounded !== 'boolean') {
+    throw new InvalidOptionError(`The bounded of ${owner} is ${show(bounded)}. Give true or false.`);
+  }
+  return { spec: { type: 'kafka', kind: 'kafkaSource', topics: toTopics(topic, owner), startFrom, bounded, decode } };
+}
+
+function toTopics(topic: KafkaSourceOptions<unknown>['topic'], owner: string): readonly string[] | RegExp {
+  // With these flags, `test` would remember where it stopped.
+  if (isRegExp(topic)) return new RegExp(topic.source, topic.flags.replace(/[gy]/g, ''));
+  const topics: unknown[] = Array.isArray(topic) ? topic : [topic];
+  if (topics.length === 0)
+    throw new InvalidOptionError(`The topic list of ${owner} is empty. Name at least one topic.`);
+  for (const name of topics) checkTopicName(name, `The topic of ${owner}`);
+  return [...new Set(topics as string[])];
+}

@@ -1,0 +1,54 @@
+import { inspect } from 'node:util';
+import { copyValue, type SinkSpec } from '@millrace/core';
+
+/** Prints as Flink does: `label:2> `, where the number is there if there are several subtasks, and counts from 1. */
+export function printSink(stream: 'stdout' | 'stderr', label: string | undefined): SinkSpec {
+  return {
+    kind: stream === 'stdout' ? 'print' : 'printToErr',
+    create(context) {
+      const parts = [label, context.parallelism > 1 ? context.subtask + 1 : undefined].filter(Boolean);
+      const prefix = parts.length > 0 ? `${parts.join(':')}> ` : '';
+      return { push: (value) => void process[stream].write(`${prefix}${toLine(value)}\n`) };
+    },
+  };
+}
+
+/** Text as it is, JSON where that shows the whole value, and otherwise what `console.log` would show, on one line. */
+export function toLine(value: unknown): string {
+  if (typeof value === 'string') return value;
+  try {
+    return JSON.stringify(value, refuseLoss);
+  } catch {
+    const whole = { depth: null, maxArrayLength: null, maxStringLength: null };
+    return inspect(value, { ...whole, breakLength: Infinity, compact: true });
+  }
+}
+
+function refuseLoss(name: string, value: unknown): unknown {
+  const isCollection = typeof value === 'object' && value !== null && !Array.isArray(value) && Symbol.iterator in value;
+  const isMissing = name === '' && (value === undefined || typeof value === 'function' || typeof value === 'symbol');
+  if (isCollection || isMissing || (typeof value === 'number' && !Number.isFinite(value)))
+    throw new TypeError('not JSON');
+  return value;
+}
+
+/** Delivers each element once, when its checkpoint has committed. `blockers` gets a way to hold each subtask up. */
+export function collectSink(deliver: (value: unknown) => void, blockers?: Set<(isBlocked: boolean) => void>): SinkSpec {
+  return {
+    kind: 'collect',
+    create(context) {
+      const committed = context.afterCommit(deliver);
+      blockers?.add(context.setBlocked);
+      return {
+        close: () => void blockers?.delete(context.setBlocked),
+        push(value) {
+          try {
+            committed.push(copyValue(value));
+          } catch (error) {
+            throw context.failure(error);
+          }
+        },
+      };
+    },
+  };
+}

@@ -1,0 +1,77 @@
+import type { RecordOrigin } from '@millrace/base';
+import type { RecordCursor } from '@millrace/ports';
+import type { Operator, OperatorContext } from '../operators/operator';
+
+declare const elementType: unique symbol;
+
+/** Where elements of type `T` come from. Get one from `kafkaSource`, `kafkaRecordSource` or `wikipediaEditsSource`. */
+export interface Source<T> {
+  /** For the compiler only. */
+  readonly [elementType]?: T;
+  /** @internal */
+  readonly spec: SourceSpec;
+}
+
+/** Where elements of type `T` go. Get one from `kafkaSink` or `fileSink`. */
+export interface Sink<T> {
+  /** For the compiler only. */
+  readonly [elementType]?: (element: T) => void;
+  /** @internal */
+  readonly spec: SinkSpec;
+}
+
+/** What `decode` returns for a record that is no element. */
+export const TOMBSTONE = Symbol('tombstone');
+
+export interface KafkaSourceSpec {
+  readonly type: 'kafka';
+  readonly kind: string;
+  readonly topics: readonly string[] | RegExp;
+  readonly startFrom: 'earliest' | 'latest';
+  /** `undefined` for a table that ends if all the other sources do. */
+  readonly bounded: boolean | undefined;
+  /** Its watermark says only whether it has read what was there at the job's first start. */
+  readonly isTable?: boolean;
+  decode(record: RecordCursor, topic: string, partition: number): unknown;
+}
+
+/** A reader's way into the job. What it passes is dealt with later, in order. */
+export interface ReaderOutput {
+  /** What was passed with the last element before the checkpoint that the subtask was restored from. */
+  readonly restoredPosition: unknown;
+  /** Returns a promise if the reader has to wait before it emits more. `index` counts within the origin. */
+  emit(value: unknown, position: unknown, index: number, timestampMs?: number): Promise<void> | undefined;
+  emitWatermark(watermarkMs: number): void;
+  /** Where the next elements come from. */
+  setOrigin(origin: RecordOrigin): void;
+  /** Runs once all before it has been processed, so that state which it changes fits the checkpoint. */
+  inTurn(action: () => void): Promise<void>;
+}
+
+export interface Reader {
+  open?(): void | Promise<void>;
+  /** The input has ended when this resolves. */
+  run(output: ReaderOutput): void | Promise<void>;
+  close?(): void | Promise<void>;
+}
+
+/** Any source but Kafka. */
+export interface ReaderSourceSpec {
+  readonly type: 'reader';
+  readonly kind: string;
+  /** Otherwise it runs on subtask 0 alone. */
+  readonly isParallel: boolean;
+  readonly bounded: boolean;
+  readonly mayEmitWatermarks?: boolean;
+  create(context: OperatorContext): Reader;
+}
+
+export type SourceSpec = KafkaSourceSpec | ReaderSourceSpec;
+
+export interface SinkSpec {
+  readonly kind: string;
+  /** For a Kafka sink, the topics that are known before it runs. */
+  readonly topics?: readonly string[];
+  readonly hasOwnState?: boolean;
+  create(context: OperatorContext): Operator;
+}

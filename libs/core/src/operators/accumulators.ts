@@ -1,0 +1,32 @@
+import { getOrCreate } from '@millrace/base';
+import { copyValue } from '../codec/values';
+import { ABSENT } from '../state/entries';
+import { addToAccumulator, type Aggregation } from './aggregation';
+
+/** One subtask's accumulators, by name. They are part of its barrier, so a restart counts nothing twice. */
+export class Accumulators {
+  private readonly aggregations = new Map<string, Aggregation>();
+
+  constructor(readonly values = new Map<string, unknown>()) {}
+
+  define(name: string, aggregation: Aggregation): void {
+    getOrCreate(this.aggregations, name, () => aggregation);
+    if (!this.values.has(name)) this.values.set(name, aggregation.empty!());
+  }
+
+  add(name: string, value: unknown): void {
+    this.values.set(name, addToAccumulator(this.aggregations.get(name)!, this.values.get(name), value));
+  }
+
+  /** Each accumulator's result, merged over the subtasks. */
+  static results(all: readonly Accumulators[]): Record<string, unknown> {
+    const aggregations = new Map(all.flatMap(({ aggregations }) => [...aggregations]));
+    const merged = ([name, { merge, result }]: [string, Aggregation]): [string, unknown] => {
+      const values = all
+        .map(({ values }) => (values.has(name) ? values.get(name) : ABSENT))
+        .filter((value) => value !== ABSENT);
+      return [name, result(copyValue(values).reduce((a, b) => merge!(a, b)))];
+    };
+    return Object.fromEntries([...aggregations].map(merged));
+  }
+}

@@ -1,0 +1,171 @@
+// Users' functions, plain or rich, and what they are given.
+import { InvalidJobError, InvalidOptionError, show, typeOf } from '@millrace/base';
+import { type StateAccess, stateAccess, type StateScope } from '../state/handles';
+import { type AggregateFunction, aggregating } from './aggregation';
+import type { Lifecycle, OperatorContext } from './operator';
+
+export interface Collector<T> {
+  collect(value: T): void;
+}
+
+declare const tagType: unique symbol;
+
+/** Names a side output. Two tags with one id are the same. */
+export class OutputTag<T> {
+  /** For the compiler only. */
+  declare readonly [tagType]?: T;
+  readonly id: string;
+
+  constructor(id: string) {
+    if (typeof id !== 'string' || id === '')
+      throw new InvalidOptionError(`The id of an OutputTag is ${show(id)}. Give a name.`);
+    this.id = id;
+  }
+}
+
+export interface Accumulator<T> {
+  add(value: T): void;
+}
+
+/** What a function knows of where it runs. State is that of the key in hand, so only keyed operators have it. */
+export interface RuntimeContext extends StateAccess {
+  readonly jobName: string;
+  /** From 0. */
+  readonly subtaskIndex: number;
+  readonly parallelism: number;
+  getIndexOfThisSubtask(): number;
+  getNumberOfParallelSubtasks(): number;
+  getGlobalJobParameters(): Readonly<Record<string, string>>;
+  /** Its sum over the subtasks is in the job's result. */
+  getCounter(name: string): Accumulator<number>;
+  /** The same with any aggregation, which needs a `merge`. Keep it small: it is written with every checkpoint. */
+  getAccumulator<In, A, Out>(name: string, fn: AggregateFunction<In, A, Out>): Accumulator<In>;
+}
+
+/**
+ * A function given as an object may have these. One with `open` is copied, shallowly, for each subtask but the
+ * first and for each restart, so that the fields which it sets are that run's own. If its class has `#private` fields, it is shared.
+ */
+export interface RichFunction {
+  open?(context: RuntimeContext): unknown;
+  close?(): unknown;
+}
+
+/**
+ * The keyed operator that is running now. State handles look here rather than at the subtask that made them, so one
+ * that a function shares between subtasks is still right.
+ */
+export const running: { scope: StateScope | undefined } = { scope: undefined };
+
+function runningScope(): StateScope {
+  if (running.scope) return running.scope;
+  throw new InvalidJobError(
+    'Keyed state can be used only while an operator right after keyBy handles an element or a timer.',
+  );
+}
+
+const COUNTER = aggregating<number, number, number>({
+  createAccumulator: () => 0,
+  add: (value, sum) => sum + value,
+  merge: (a, b) => a + b,
+  getResult: (sum) => sum,
+});
+
+export function runtimeContext(context: OperatorContext): RuntimeContext {
+  const { subtask, parallelism, job, accumulators } = context;
+  const accumulator = (name: string, aggregation: typeof COUNTER): Accumulator<unknown> => {
+    if (!aggregation.merge) throw new TypeError(`The accumulator "${name}" needs a merge function`);
+    accumulators.define(name, aggregation);
+    return { add: (value = 1) => accumulators.add(name, value) };
+  };
+  return {
+    ...stateAccess(runningScope),
+    jobName: job.name,
+    subtaskIndex: subtask,
+    parallelism,
+    getIndexOfThisSubtask: () => subtask,
+    getNumberOfParallelSubtasks: () => parallelism,
+    getGlobalJobParameters: () => job.parameters,
+    getCounter: (name) => accumulator(name, COUNTER),
+    getAccumulator: (name, fn) => accumulator(name, aggregating(fn)),
+  };
+}
+
+type Methods = Record<string, ((...args: unknown[]) => unknown) | undefined>;
+
+/** A user's function as the job was built with it. */
+export class UserFunction {
+  private isUsed = false;
+  private readonly fields: PropertyDescriptorMap | undefined;
+
+  /** A plain function stands for the first of `methods`, which an object must all have. */
+  constructor(
+    private readonly given: unknown,
+    owner: string,
+    private readonly methods: readonly string[],
+  ) {
+    if (typeof given === 'function' && methods.length === 1) return;
+    if (
+      typeof given !== 'object' ||
+      given === null ||
+      methods.some((name) => typeof (given as Methods)[name] !== 'function')
+    ) {
+      const wanted = `${methods.length === 1 ? 'a function, or ' : ''}an object with ${methods.join(' and ')}`;
+      throw new InvalidOptionError(`The argument of ${owner} is ${typeOf(given)}. Give ${wanted}.`);
+    }
+    if ((this.has('open') || this.has('cancel')) && !hasPrivateFields(given))
+      this.fields = Object.getOwnPropertyDescriptors(given);
+  }
+
+  has(method: string): boolean {
+    return typeof this.given === 'object' && typeof (this.given as Methods)[method] === 'function';
+  }
+
+  instantiate(context: OperatorContext): FunctionInstance {
+    const { given, fields } = this;
+    if (typeof given === 'function')
+      return new FunctionInstance({ [this.methods[0]]: given } as Methods, context, true);
+    const usesOriginal = !fields || (context.subtask === 0 && !this.isUsed);
+    this.isUsed ||= usesOriginal;
+    const own: unknown = usesOriginal ? given : Object.create(Object.getPrototypeOf(given), fields);
+    return new FunctionInstance(own as Methods, context, false);
+  }
+}
+
+function hasPrivateFields(object: object): boolean {
+  for (
+    let type = Object.getPrototypeOf(object);
+    type && type !== Object.prototype;
+    type = Object.getPrototypeOf(type)
+  ) {
+    // The second form is what compilers turn them into for older targets.
+    if (/\.#\w|_class_?private/i.test(String(type.constructor))) return true;
+  }
+  return false;
+}
+
+/** A user's function in one subtask. */
+export class FunctionInstance implements Lifecycle {
+  readonly runtime: RuntimeContext;
+
+  constructor(
+    private readonly target: Methods,
+    context: OperatorContext,
+    private readonly isPlain: boolean,
+  ) {
+    this.runtime = runtimeContext(context);
+  }
+
+  /** Bound to the object. `undefined` if it has no such method. */
+  method(name: string): Methods[string] {
+    return this.isPlain ? this.target[name] : this.target[name]?.bind(this.target);
+  }
+
+  async open(context: object = this.runtime): Promise<void> {
+    await this.target.open?.(context);
+  }
+
+  async close(): Promise<void> {
+    await this.target.close?.();
+  }
+}

@@ -1,0 +1,135 @@
+import { typeOf } from '@millrace/base';
+import { copyValue, detach } from '../codec/values';
+import type { MapStateDescriptor } from '../state/descriptors';
+import { Domain, findTimer, type Timer } from '../state/entries';
+import { stateAccess } from '../state/handles';
+import { toTimerTime, visibleWatermark } from '../watermarks/time';
+import { type Collector, type FunctionInstance, OutputTag, running, type UserFunction } from './functions';
+import type { Operator, OperatorContext } from './operator';
+import type { TimerService } from './process-functions';
+import { refusePromise } from './refuse-promise';
+
+type Call = (value: unknown, ctx: object, out: Collector<unknown>) => unknown;
+
+export interface ProcessSpec {
+  readonly fn: UserFunction;
+  /** A name for each input. */
+  readonly methods: readonly string[];
+  readonly isKeyed: boolean;
+  /** Set if the second input is a broadcast. */
+  readonly broadcastStates?: readonly MapStateDescriptor<unknown, unknown>[];
+}
+
+/** Runs every kind of process function: keyed or not, with one input or two, or with a broadcast. */
+export class ProcessOperator implements Operator {
+  private readonly instance: FunctionInstance;
+  private readonly calls: readonly (Call | undefined)[];
+  private readonly ctx: object;
+  private readonly out: Collector<unknown>;
+  private timeDomain = 'event-time';
+  private isInBroadcast = false;
+
+  constructor(
+    private readonly spec: ProcessSpec,
+    private readonly context: OperatorContext,
+  ) {
+    this.instance = spec.fn.instantiate(context);
+    this.calls = ['onTimer', ...spec.methods].map((name) => this.instance.method(name));
+    // What is emitted may be an object in state, which goes on changing.
+    const own = spec.isKeyed || spec.broadcastStates ? detach : (value: unknown): unknown => value;
+    this.out = { collect: (value) => context.output.push(own(value)) };
+    this.ctx = Object.defineProperties(this.contextMethods(own), {
+      timestamp: { get: () => context.time.timestampMs },
+      key: { get: () => this.currentKey() },
+      timeDomain: { get: () => this.timeDomain },
+    });
+  }
+
+  open(): Promise<void> {
+    return this.instance.open();
+  }
+
+  close(): Promise<void> {
+    return this.instance.close();
+  }
+
+  push(value: unknown): void {
+    this.call(1, value);
+  }
+
+  pushSecond(value: unknown): void {
+    this.isInBroadcast = this.spec.broadcastStates !== undefined;
+    this.call(2, value);
+    this.isInBroadcast = false;
+  }
+
+  onTimer({ domain, timeMs }: Timer): void {
+    this.timeDomain = domain === Domain.EventTime ? 'event-time' : 'processing-time';
+    this.call(0, timeMs);
+  }
+
+  private call(index: number, argument: unknown): void {
+    try {
+      refusePromise(this.calls[index]?.(argument, this.ctx, this.out));
+    } catch (error) {
+      throw this.context.failure(error);
+    }
+  }
+
+  private currentKey(): unknown {
+    return copyValue(this.keyedScope('A key').state.current.key);
+  }
+
+  private keyedScope(what: string): NonNullable<typeof running.scope> {
+    if (this.spec.isKeyed && running.scope) return running.scope;
+    throw new TypeError(`${what} exists only for an element of a keyed stream. Call keyBy just before process`);
+  }
+
+  private contextMethods(own: (value: unknown) => unknown): object {
+    const { context } = this;
+    const register = (domain: Domain) => (timestamp: number) => {
+      const { state, pane } = this.keyedScope('A timer');
+      state.addTimer(pane, domain, toTimerTime(timestamp));
+    };
+    const remove = (domain: Domain) => (timestamp: number) => {
+      const { state, pane } = this.keyedScope('A timer');
+      state.removeTimer(findTimer(pane, domain, toTimerTime(timestamp)));
+    };
+    const timerService: TimerService = {
+      currentProcessingTime: () => context.nowMs(),
+      currentWatermark: () => visibleWatermark(context.time.watermarkMs),
+      registerEventTimeTimer: register(Domain.EventTime),
+      registerProcessingTimeTimer: register(Domain.ProcessingTime),
+      deleteEventTimeTimer: remove(Domain.EventTime),
+      deleteProcessingTimeTimer: remove(Domain.ProcessingTime),
+    };
+    const { getState } = stateAccess(() => this.keyedScope('State'));
+    return {
+      ...this.instance.runtime,
+      getState,
+      timerService,
+      getCurrentKey: () => this.currentKey(),
+      getBroadcastState: this.broadcastGetter(),
+      output: (tag: unknown, value: unknown) => context.sideOutput(idOfTag(tag)).push(own(value)),
+    };
+  }
+
+  private broadcastGetter(): (descriptor: MapStateDescriptor<unknown, unknown>) => unknown {
+    const { getState } = stateAccess(() => this.context.own);
+    const refuse = (): never => {
+      throw new TypeError('Broadcast state can be changed only in processBroadcastElement');
+    };
+    const readOnly = { put: refuse, putAll: refuse, remove: refuse, clear: refuse };
+    return (descriptor) => {
+      if (!this.spec.broadcastStates?.some(({ name }) => name === descriptor?.name)) {
+        throw new TypeError(`The state "${descriptor?.name}" was not passed to broadcast()`);
+      }
+      return this.isInBroadcast ? getState(descriptor) : Object.assign(Object.create(getState(descriptor)), readOnly);
+    };
+  }
+}
+
+export function idOfTag(tag: unknown): string {
+  if (tag instanceof OutputTag) return tag.id;
+  throw new TypeError(`A side output is named by an OutputTag, not by ${typeOf(tag)}`);
+}

@@ -1,0 +1,64 @@
+import type { RecordOrigin } from '@millrace/base';
+import { copyValue } from '../codec/values';
+import { Domain, itemsOf, type Pane, slotOf } from '../state/entries';
+import { NO_WATERMARK } from '../watermarks/time';
+import { GLOBAL_WINDOW } from '../windowing/time-window';
+import type { Operator, OperatorContext } from './operator';
+import { refusePromise } from './refuse-promise';
+
+const ROW = '\0row';
+const WAITING = '\0waiting';
+
+/** The stream's channels start at this watermark, and the table's reach it once they are loaded. */
+export const TABLE_LOADED = NO_WATERMARK + 1;
+
+/**
+ * `joinTable`. Until the table has been loaded, elements wait in their key's state behind a timer. Holding them up
+ * in the shuffle would also hold up the table's rows, which come the same way.
+ */
+export class TableJoinOperator implements Operator {
+  constructor(
+    private readonly join: (value: unknown, row: unknown) => unknown,
+    private readonly context: OperatorContext,
+  ) {}
+
+  push(value: unknown): void {
+    const { keyed, time, origin } = this.context;
+    if (time.watermarkMs >= TABLE_LOADED) return this.emit(value);
+    keyed.appendItem(this.pane, WAITING, [value, time.timestampMs, origin]);
+    keyed.addTimer(this.pane, Domain.EventTime, TABLE_LOADED);
+  }
+
+  /** Takes a key and its row, which is `undefined` for a deletion. */
+  pushSecond(change: unknown): void {
+    const { keyed } = this.context;
+    const [, row] = change as [unknown, unknown];
+    const old = keyed.findItem(this.pane, ROW);
+    if (row !== undefined) keyed.putItem(this.pane, ROW, undefined, row);
+    else if (old) keyed.removeItem(old);
+  }
+
+  onTimer(): void {
+    const { context } = this;
+    for (const item of itemsOf(slotOf(this.pane, WAITING))) {
+      const [value, timestampMs, origin] = item.value as [unknown, number, RecordOrigin];
+      context.keyed.removeItem(item);
+      context.outputTime.timestampMs = timestampMs;
+      context.origin = origin;
+      this.emit(value);
+    }
+  }
+
+  private get pane(): Pane {
+    return this.context.keyed.pane(this.context.keyed.current, GLOBAL_WINDOW);
+  }
+
+  private emit(value: unknown): void {
+    const { keyed, output } = this.context;
+    try {
+      output.push(refusePromise(this.join(value, copyValue(keyed.findItem(this.pane, ROW)?.value))));
+    } catch (error) {
+      throw this.context.failure(error);
+    }
+  }
+}

@@ -1,0 +1,30 @@
+// State with a time to live. Reads never see what has expired, and one timer per key and domain removes it in time.
+import { TimeWindow } from '../windowing/time-window';
+import { type Domain, type Item, itemsOf, panesOf, type Timer, timersOf } from './entries';
+import type { KeyedState } from './keyed-state';
+
+/** No element falls into it. Its pane holds the timers that the operator is not told of. */
+const EXPIRY_WINDOW = new TimeWindow(-Infinity, Number.MIN_SAFE_INTEGER);
+
+export const isExpiryTimer = ({ pane }: Timer): boolean => pane.window.end === EXPIRY_WINDOW.end;
+
+export function expireAt(state: KeyedState, item: Item, domain: Domain, timeMs: number): void {
+  item.expiresIn = domain;
+  item.expiresAtMs = timeMs;
+  const pane = state.pane(item.pane.cell, EXPIRY_WINDOW);
+  const timer = pane.timer?.domain === domain ? pane.timer : timersOf(pane).find((each) => each.domain === domain);
+  if (timer && timer.timeMs <= timeMs) return;
+  state.removeTimer(timer);
+  state.addTimer(pane, domain, timeMs);
+}
+
+export function sweepExpired(state: KeyedState, { pane: own, domain, timeMs }: Timer): void {
+  let [firstMs, lastMs] = [Infinity, -Infinity];
+  for (const item of [...panesOf(own.cell)].flatMap(({ slots = [] }) => slots.flatMap(itemsOf))) {
+    if (item.expiresIn !== domain || item.expiresAtMs === Infinity) continue;
+    if (item.expiresAtMs <= timeMs) state.removeItem(item);
+    else [firstMs, lastMs] = [Math.min(firstMs, item.expiresAtMs), Math.max(lastMs, item.expiresAtMs)];
+  }
+  // A sweep costs the key's whole state, so a large map is not swept for each of its entries.
+  if (firstMs < Infinity) state.addTimer(own, domain, Math.max(firstMs, Math.floor((timeMs + lastMs) / 2)));
+}

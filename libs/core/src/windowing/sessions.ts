@@ -1,0 +1,50 @@
+import { SortedList } from '@millrace/base';
+import { type KeyCell, type Pane, panesOf, slotOf, type Item } from '../state/entries';
+import type { KeyedState } from '../state/keyed-state';
+import { TimeWindow } from './time-window';
+
+const EXTENT = '\0extent';
+
+export interface Session {
+  readonly pane: Pane;
+  readonly window: TimeWindow;
+}
+
+/**
+ * A key's merging windows. A session stays in the pane of its first element's window and only notes how far it has
+ * grown, so that growing moves none of its entries.
+ */
+export class Sessions {
+  private readonly list = new SortedList<Session>((a, b) => a.window.start < b.window.start);
+
+  static of(cell: KeyCell): Sessions {
+    return (cell.index ??= new Sessions(cell)) as Sessions;
+  }
+
+  static windowOf(pane: Pane): TimeWindow {
+    const extent = slotOf(pane, EXTENT) as Item | undefined;
+    return extent ? new TimeWindow(...(extent.value as [number, number])) : pane.window;
+  }
+
+  private constructor(cell: KeyCell) {
+    for (const pane of panesOf(cell))
+      if (slotOf(pane, EXTENT)) this.list.add({ pane, window: Sessions.windowOf(pane) });
+  }
+
+  /** Those that overlap or touch the window, in order. Sessions never overlap each other, so their ends are in order too. */
+  touching({ start, end }: TimeWindow): Session[] {
+    return this.list.between(
+      ({ window }) => window.end >= start,
+      ({ window }) => window.start <= end,
+    );
+  }
+
+  add(session: Session, state: KeyedState): void {
+    state.putItem(session.pane, EXTENT, undefined, [session.window.start, session.window.end]);
+    this.list.add(session);
+  }
+
+  remove(session: Session): void {
+    this.list.delete(session);
+  }
+}

@@ -1,0 +1,105 @@
+// What a window keeps of its elements, and how that becomes the input of its function.
+import { copyValue } from '../codec/values';
+import { addToAccumulator, type Aggregation } from '../operators/aggregation';
+import { ABSENT, type Item, itemsOf, type Pane, slotOf, type Table } from '../state/entries';
+import type { KeyedState } from '../state/keyed-state';
+import type { Evictor, EvictorContext, TimestampedValue } from './evictors';
+import type { TimeWindow } from './time-window';
+
+export interface WindowContents {
+  /** The element becomes the window's own. */
+  add(pane: Pane, value: unknown, timestampMs: number): void;
+  /** The cost of moving them to another pane. 0 if it is empty. */
+  sizeOf(pane: Pane): number;
+  /** Passes the elements, or the one result, to `emit`. They are copies if the window `goesOn`. */
+  fire(pane: Pane, window: TimeWindow, goesOn: boolean, emit: (values: unknown[]) => void): void;
+  clear(pane: Pane): void;
+  /** `panes` are in the order of time, and `target` is one of them. */
+  merge(panes: readonly Pane[], target: Pane): void;
+}
+
+/** One accumulator, however many elements. */
+export class AggregatedContents implements WindowContents {
+  constructor(
+    private readonly aggregation: Aggregation,
+    private readonly state: KeyedState,
+  ) {}
+
+  add(pane: Pane, value: unknown): void {
+    this.state.setPaneValue(pane, addToAccumulator(this.aggregation, pane.value, value));
+  }
+
+  sizeOf(pane: Pane): number {
+    return pane.value === ABSENT ? 0 : 1;
+  }
+
+  fire(pane: Pane, _window: TimeWindow, goesOn: boolean, emit: (values: unknown[]) => void): void {
+    emit([this.aggregation.result(goesOn ? copyValue(pane.value) : pane.value)]);
+  }
+
+  clear(pane: Pane): void {
+    this.state.setPaneValue(pane, ABSENT);
+  }
+
+  merge(panes: readonly Pane[], target: Pane): void {
+    const values = panes.map(({ value }) => value).filter((value) => value !== ABSENT);
+    if (values.length > 0)
+      this.state.setPaneValue(target, copyValue(values.reduce((a, b) => this.aggregation.merge!(a, b))));
+  }
+}
+
+const ELEMENTS = '\0elements';
+
+type Stored = [value: unknown, timestampMs: number];
+
+/** Every element, in the order of arrival, each an entry of its own. With an evictor, even an aggregation needs them. */
+export class BufferedContents implements WindowContents {
+  constructor(
+    private readonly aggregation: Aggregation | undefined,
+    private readonly evictor: Evictor | undefined,
+    private readonly evictorContext: EvictorContext,
+    private readonly state: KeyedState,
+  ) {}
+
+  add(pane: Pane, value: unknown, timestampMs: number): void {
+    this.state.appendItem(pane, ELEMENTS, [value, timestampMs] satisfies Stored);
+  }
+
+  sizeOf(pane: Pane): number {
+    return (slotOf(pane, ELEMENTS) as Table | undefined)?.items.size ?? 0;
+  }
+
+  fire(pane: Pane, window: TimeWindow, goesOn: boolean, emit: (values: unknown[]) => void): void {
+    const { aggregation } = this;
+    const items = this.evict('evictBefore', itemsOf(slotOf(pane, ELEMENTS)), window);
+    const values = items.map(({ value }) => (goesOn ? copyValue((value as Stored)[0]) : (value as Stored)[0]));
+    if (!aggregation) emit(values);
+    else if (values.length > 0)
+      emit([aggregation.result(values.reduce((sum, value) => addToAccumulator(aggregation, sum, value), ABSENT))]);
+    if (goesOn) this.evict('evictAfter', items, window);
+  }
+
+  clear(pane: Pane): void {
+    for (const item of itemsOf(slotOf(pane, ELEMENTS))) this.state.removeItem(item);
+  }
+
+  merge(panes: readonly Pane[], target: Pane): void {
+    for (const pane of panes) {
+      if (pane === target) continue;
+      for (const { value, order } of itemsOf(slotOf(pane, ELEMENTS)))
+        this.state.appendItem(target, ELEMENTS, value, order);
+    }
+  }
+
+  private evict(when: keyof Evictor, items: Item[], window: TimeWindow): Item[] {
+    const { evictor } = this;
+    if (!evictor?.[when]) return items;
+    const all = items.map(({ value }): TimestampedValue<unknown> => ({
+      value: (value as Stored)[0],
+      timestamp: (value as Stored)[1],
+    }));
+    const given = [...all];
+    const kept = new Set(evictor[when](given, given.length, window, this.evictorContext) ?? given);
+    return items.filter((item, index) => kept.has(all[index]) || void this.state.removeItem(item));
+  }
+}

@@ -1,0 +1,74 @@
+import {
+  type Collector,
+  type OutputTag,
+  type RichFunction,
+  type RuntimeContext,
+  type UserFunction,
+} from '../operators/functions';
+import { idOfTag } from '../operators/process-operator';
+import { emitAll } from '../operators/stateless';
+import { type StateAccess, stateAccess } from '../state/handles';
+import { visibleWatermark } from '../watermarks/time';
+import type { TimeWindow } from './time-window';
+import type { WindowSpec } from './window-operator';
+import { refusePromise } from '../operators/refuse-promise';
+
+export interface WindowContext extends RuntimeContext {
+  readonly window: TimeWindow;
+  currentWatermark(): number;
+  currentProcessingTime(): number;
+  /** State of this key and window, which goes when the window does. */
+  readonly windowState: StateAccess;
+  /** State of this key, across its windows. */
+  readonly globalState: StateAccess;
+  output<X>(tag: OutputTag<X>, value: X): void;
+}
+
+export interface ProcessWindowFunction<K, T, R> extends RichFunction {
+  process(key: K, ctx: WindowContext, values: T[], out: Collector<R>): void;
+}
+
+export interface ProcessAllWindowFunction<T, R> extends RichFunction {
+  process(ctx: WindowContext, values: T[], out: Collector<R>): void;
+}
+
+type Create = WindowSpec['createFunction'];
+type Rows = (key: unknown, window: TimeWindow, values: unknown[]) => unknown;
+
+/** For a function that returns one row. */
+export const emitting =
+  (toRow: Rows): Create =>
+  ({ output }) => ({
+    apply: (key, window, values) => output.push(refusePromise(toRow(key, window, values))),
+  });
+
+/** For a function that returns an iterable of rows. */
+export const emittingAll =
+  (toRows: Rows): Create =>
+  (context) => ({
+    apply: (key, window, values) => emitAll(toRows(key, window, values), context.output, context),
+  });
+
+export const processing =
+  (fn: UserFunction, isKeyed: boolean): Create =>
+  (context, scope) => {
+    const instance = fn.instantiate(context);
+    const process = instance.method('process')!;
+    const out: Collector<unknown> = { collect: (value) => context.output.push(value) };
+    const common = {
+      ...instance.runtime,
+      currentWatermark: () => visibleWatermark(context.time.watermarkMs),
+      currentProcessingTime: () => context.nowMs(),
+      windowState: stateAccess(() => scope, '\0window:'),
+      globalState: instance.runtime,
+      output: (tag: unknown, value: unknown) => context.sideOutput(idOfTag(tag)).push(value),
+    };
+    return {
+      open: () => instance.open(),
+      close: () => instance.close(),
+      apply(key, window, values) {
+        const ctx = Object.assign(Object.create(common), { window }) as WindowContext;
+        refusePromise(isKeyed ? process(key, ctx, values, out) : process(ctx, values, out));
+      },
+    };
+  };

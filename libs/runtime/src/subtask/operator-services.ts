@@ -1,0 +1,55 @@
+import { operatorFailure, prefixed } from '@millrace/base';
+import type { OperatorContext, PlannedOperator } from '@millrace/core';
+import type { SubtaskHost } from './subtask-host';
+
+type FromChain =
+  'restoredCheckpoint' | 'output' | 'sideOutput' | 'time' | 'outputTime' | 'accumulators' | 'keyed' | 'own';
+
+/** The part of an operator's context that leads out of its stage. */
+export function operatorServices(operator: PlannedOperator, host: SubtaskHost): Omit<OperatorContext, FromChain> {
+  const { job, signal, outbox, origin } = host;
+  const timers = new Set<() => void>();
+  let blocks = false;
+  const setBlocked = (isBlocked: boolean): void => {
+    if (isBlocked === blocks || (isBlocked && signal.aborted)) return;
+    outbox.blockers += (blocks = isBlocked) ? 1 : -1;
+    if (!isBlocked) host.wake();
+  };
+  signal.addEventListener('abort', () => (timers.forEach((cancel) => cancel()), setBlocked(false)), { once: true });
+
+  return {
+    job: { name: job.settings.name, id: job.manifest.id, parameters: job.plan.settings.parameters },
+    uid: operator.uid,
+    subtask: host.slice,
+    parallelism: operator.parallelism,
+    logger: prefixed(job.logger, `Operator ${operator.label}: `),
+    signal,
+    hasPeriodicWatermarks: job.plan.settings.watermarkIntervalMs > 0,
+    nowMs: () => outbox.nowMs,
+    setTimer(delayMs, callback) {
+      const stop = job.clock.setTimer(delayMs, () => (timers.delete(stop), callback()));
+      if (signal.aborted) stop();
+      else timers.add(stop);
+      return () => void (timers.delete(stop), stop());
+    },
+    get origin() {
+      return origin.value;
+    },
+    set origin(value) {
+      origin.value = value;
+    },
+    failure(cause, at) {
+      const error = origin.failure(operator, cause, at);
+      // At once, because a function further up might catch the error and go on with half a record written.
+      host.fail(error);
+      return error;
+    },
+    fail: (error) => host.fail(operatorFailure(operator.label, error)),
+    skipped: (reason) => host.skipped(operator.label, reason),
+    wake: host.wake,
+    setBlocked,
+    requestCheckpoint: host.requestCheckpoint,
+    topic: (name) => outbox.topic(name),
+    afterCommit: (deliver) => ({ push: (value) => outbox.afterCommit(deliver, value) }),
+  };
+}

@@ -1,0 +1,150 @@
+// Builds the graph's nodes for the operators that several kinds of stream have.
+import { checkFunction, InvalidJobError, InvalidOptionError, typeOf } from '@millrace/base';
+import type { KafkaTable } from '@millrace/connectors';
+import {
+  aggregatedField,
+  type Aggregation,
+  extreme,
+  FilterOperator,
+  type FlatMapOperator,
+  type GraphNode,
+  type Input,
+  type MapOperator,
+  ProcessOperator,
+  type ProcessSpec,
+  type RuntimeContext,
+  type SourceSpec,
+  type StateOptions,
+  summing,
+  TABLE_LOADED,
+  TableJoinOperator,
+  UserFunction,
+  ValueStateDescriptor,
+  WatermarkStrategy,
+} from '@millrace/core';
+import type { DataStream } from './data-stream';
+import { asSecond, type JobGraph } from './job-graph';
+
+/** What a stream is made of. */
+export interface StreamParts {
+  readonly graph: JobGraph;
+  /** What an operator on this stream reads. */
+  readonly inputs: readonly Input[];
+  /** Adds an operator, and returns its output. */
+  next<R>(node: GraphNode): DataStream<R>;
+}
+
+const isKeyed = ({ partitioner }: Input): boolean => partitioner?.type === 'hash';
+
+/** Whether an operator on these inputs has keyed state. A broadcast does not count. */
+const areKeyed = (inputs: readonly Input[]): boolean =>
+  inputs.some(isKeyed) &&
+  inputs.every((input) => isKeyed(input) || (input.isSecond && input.partitioner?.type === 'broadcast'));
+
+export const sourceNode = (source: SourceSpec, strategy = WatermarkStrategy.noWatermarks()): GraphNode => ({
+  kind: source.kind,
+  inputs: [],
+  source,
+  strategy,
+  hasOwnState: source.type === 'reader',
+});
+
+export const passThrough: NonNullable<GraphNode['create']> = ({ output }) => ({ push: (value) => output.push(value) });
+
+export const passThroughNode = (kind: string, inputs: readonly Input[]): GraphNode => ({
+  kind,
+  inputs: [...inputs],
+  isImplicit: true,
+  create: passThrough,
+});
+
+/** A rich function right after `keyBy` can have keyed state, as in Flink. */
+export function functionNode(
+  kind: string,
+  inputs: readonly Input[],
+  Operator: typeof MapOperator | typeof FlatMapOperator | typeof FilterOperator,
+  given: unknown,
+  methods = [kind],
+): GraphNode {
+  const fn = new UserFunction(given, kind, methods);
+  const layout = fn.has('open') && areKeyed(inputs) ? 'entries' : undefined;
+  return {
+    kind,
+    inputs: [...inputs],
+    layout,
+    beginsStage: methods.length > 1,
+    create: (context) => new Operator(fn, methods, context),
+  };
+}
+
+export function processNode(
+  inputs: readonly Input[],
+  given: unknown,
+  methods: string[],
+  broadcastStates?: ProcessSpec['broadcastStates'],
+): GraphNode {
+  const spec = { fn: new UserFunction(given, 'process', methods), methods, isKeyed: areKeyed(inputs), broadcastStates };
+  if (!spec.isKeyed && spec.fn.has('onTimer')) {
+    throw new InvalidJobError(
+      `A process function with onTimer needs a keyed stream. Call keyBy just before process${methods.length > 1 ? ', on both inputs' : ''}.`,
+    );
+  }
+  return {
+    kind: 'process',
+    inputs: [...inputs],
+    layout: spec.isKeyed ? 'entries' : undefined,
+    hasOwnState: broadcastStates !== undefined,
+    create: (context) => new ProcessOperator(spec, context),
+  };
+}
+
+export function fieldAggregation(
+  kind: 'sum' | 'min' | 'max' | 'minBy' | 'maxBy',
+  field: unknown,
+  first?: unknown,
+): Aggregation {
+  return kind === 'sum'
+    ? summing(aggregatedField(field, kind))
+    : extreme(kind, aggregatedField(field, kind), first !== false);
+}
+
+export function deduplicateNode(inputs: readonly Input[], options: StateOptions): GraphNode {
+  const descriptor = new ValueStateDescriptor<boolean>('seen', options);
+  const isFirst = {
+    context: undefined as RuntimeContext | undefined,
+    open(context: RuntimeContext): void {
+      this.context = context;
+    },
+    deduplicate(): boolean {
+      const seen = this.context!.getState(descriptor);
+      return !seen.value() && (seen.update(true), true);
+    },
+  };
+  return {
+    ...functionNode('deduplicate', inputs, FilterOperator, isFirst),
+    needsWatermarks: options.clock === 'event-time',
+  };
+}
+
+export function tableJoinNode(
+  { graph, inputs }: StreamParts,
+  table: KafkaTable<unknown>,
+  join: (value: unknown, row: unknown) => unknown,
+): GraphNode {
+  if (table?.table?.isTable !== true)
+    throw new InvalidOptionError(
+      `The first argument of joinTable is ${typeOf(table)}. Give kafkaTable({ topic, format }).`,
+    );
+  checkFunction(join, 'The second argument of joinTable');
+  const rows: Input = {
+    from: graph.add(sourceNode(table.table)),
+    partitioner: { type: 'hash', selectKey: (change) => (change as unknown[])[0] },
+  };
+  return {
+    kind: 'joinTable',
+    inputs: [...inputs, ...asSecond([rows])],
+    layout: 'entries',
+    firstInputFloorMs: TABLE_LOADED,
+    create: (context) => new TableJoinOperator(join, context),
+  };
+}

@@ -1,0 +1,87 @@
+import { type Duration, InvalidJobError, InvalidOptionError, show, toCount, toMillis } from '@millrace/base';
+import type { GraphNode } from '@millrace/core';
+
+const MAX_UID_BYTES = 255;
+
+export const toBufferTimeout = (timeout: Duration): number => toMillis(timeout, 'The argument of setBufferTimeout', -1);
+
+/** The settings that every operator has. */
+export class OperatorHandle {
+  /** @internal `undefined` for a stream that is no operator's own output, such as a union. */
+  protected readonly ownNode: GraphNode | undefined;
+
+  /** @internal */
+  constructor(node: GraphNode | undefined) {
+    this.ownNode = node;
+  }
+
+  /**
+   * The name under which the operator's state is stored, which must be unique in the job.
+   * Give one to each source and stateful operator before the first deployment, so that the job can be edited later.
+   */
+  uid(uid: string): this {
+    const node = this.nodeFor('uid');
+    if (typeof uid !== 'string' || uid === '' || !uid.isWellFormed() || Buffer.byteLength(uid) > MAX_UID_BYTES) {
+      throw new InvalidOptionError(
+        `The uid of ${node.kind} is ${show(uid)}. Give text of 1 to ${MAX_UID_BYTES} bytes.`,
+      );
+    }
+    node.uid = uid;
+    return this;
+  }
+
+  /** What messages call the operator. It can change freely. */
+  name(name: string): this {
+    if (typeof name !== 'string') throw new InvalidOptionError(`The name of an operator is ${show(name)}. Give text.`);
+    this.nodeFor('name').name = name;
+    return this;
+  }
+
+  /** Runs the operator on the first `parallelism` subtasks. It cannot be above the job's. */
+  setParallelism(parallelism: number): this {
+    this.nodeFor('setParallelism').parallelism = toCount(
+      parallelism,
+      'The argument of setParallelism',
+      Number.MAX_SAFE_INTEGER,
+    );
+    return this;
+  }
+
+  /** How long its output may wait. Below the checkpoint interval, that brings the checkpoint forward. -1 waits for it. */
+  setBufferTimeout(timeout: Duration): this {
+    this.nodeFor('setBufferTimeout').bufferTimeoutMs = toBufferTimeout(timeout);
+    return this;
+  }
+
+  /** Its input comes through a channel, as a copy, rather than by a call. */
+  startNewChain(): this {
+    this.nodeFor('startNewChain').chaining = 'head';
+    return this;
+  }
+
+  /** So does its output. */
+  disableChaining(): this {
+    this.nodeFor('disableChaining').chaining = 'never';
+    return this;
+  }
+
+  /** Gives it, and what follows it, subtasks of their own, which go only to replicas that host the group. */
+  slotSharingGroup(group: string): this {
+    if (typeof group !== 'string' || !/^[^\s,](?:[^,]*[^\s,])?$/.test(group)) {
+      throw new InvalidOptionError(`The slot sharing group is ${show(group)}. Give a name with no comma.`);
+    }
+    this.nodeFor('slotSharingGroup').group = group;
+    return this;
+  }
+
+  /** @internal */
+  protected nodeFor(method: string): GraphNode {
+    if (this.ownNode) return this.ownNode;
+    throw new InvalidJobError(
+      `${method} belongs to an operator, and keyBy, union, partitioners and side outputs are none. Move it after the operator that it is meant for.`,
+    );
+  }
+}
+
+/** The end of a stream. */
+export class DataStreamSink extends OperatorHandle {}
