@@ -12,23 +12,22 @@ const USAGE = `Usage: npm run example -- NAME [ARGUMENT...]
   flights FLIGHTS_FILE WEATHER_FILE a window join
 Results are printed, or written to the Kafka topic in OUTPUT_TOPIC.`;
 
-function streamOf(env: StreamExecutionEnvironment, [name, ...args]: string[]): DataStream<unknown> {
-  if (name === 'word-count' && args.length > 0) return socketWordCount(env, args[1] ?? 'localhost', Number(args[0]));
-  if (name === 'wikipedia') return wikipediaAnalysis(env, args[0]);
-  if (name === 'countdown') return countdown(env);
-  if (name === 'flights' && args.length === 2) return flightsWithWeather(env, args[0], args[1]);
-  throw new Error(USAGE);
-}
-
-async function main(args: string[]): Promise<void> {
-  // npm runs scripts in the package's folder, and a path is meant from where it was typed.
-  process.chdir(process.env.INIT_CWD ?? '.');
-  const { OUTPUT_TOPIC: topic, NAME_PREFIX: prefix = '' } = process.env;
-  const env = StreamExecutionEnvironment.getExecutionEnvironment();
-  const results = streamOf(env, args);
+function write<T>(results: DataStream<T>): void {
+  const topic = process.env.OUTPUT_TOPIC;
   if (topic) results.sinkTo(kafkaSink({ topic, format: json() }));
   else results.print();
-  await env.execute(prefix + args[0]);
+}
+
+async function main([name, ...args]: string[]): Promise<void> {
+  // npm runs scripts in the package's folder, and a path is meant from where it was typed.
+  process.chdir(process.env.INIT_CWD ?? '.');
+  const env = StreamExecutionEnvironment.getExecutionEnvironment();
+  if (name === 'word-count' && args.length > 0) write(socketWordCount(env, args[1] ?? 'localhost', Number(args[0])));
+  else if (name === 'wikipedia') write(wikipediaAnalysis(env, args[0]));
+  else if (name === 'countdown') write(countdown(env));
+  else if (name === 'flights' && args.length === 2) write(flightsWithWeather(env, args[0], args[1]));
+  else throw new Error(USAGE);
+  await env.execute(`${process.env.NAME_PREFIX ?? ''}${name}`);
 }
 
 main(process.argv.slice(2)).catch((error: Error) => {
