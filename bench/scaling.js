@@ -38,9 +38,8 @@ async function measure(name, keys, count) {
       .assignTimestampsAndWatermarks(watermarks)
       .keyBy('key');
   let rows = 0;
-  workloads(millrace)
-    [name](events)
-    .addSink(() => rows++);
+  const define = workloads(millrace)[name];
+  define(events).addSink(() => rows++);
   const before = process.memoryUsage.rss();
   const { netRuntimeMs } = await env.execute();
   if (rows === 0) throw new Error(`${name} gave no rows.`);

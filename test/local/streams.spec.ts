@@ -7,12 +7,9 @@ import {
   TumblingEventTimeWindows,
   WatermarkStrategy,
 } from 'millrace';
+import { byTime, local } from '../support/local';
 import { failureOf, recordingLogger } from '../support/rows';
 
-const local = (options = {}) =>
-  StreamExecutionEnvironment.createLocalEnvironment({ logger: recordingLogger(), ...options });
-const byTime = (bound = 0) =>
-  WatermarkStrategy.forBoundedOutOfOrderness(bound).withTimestampAssigner(([, time]) => time);
 const listing = {
   createAccumulator: () => [],
   add: ([, time], list) => (list.push(time), list),

@@ -137,6 +137,7 @@ export {
   CountTrigger,
   DeltaTrigger,
   EventTimeTrigger,
+  neverTrigger,
   type OnMergeContext,
   ProcessingTimeTrigger,
   PurgingTrigger,

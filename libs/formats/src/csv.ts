@@ -85,6 +85,8 @@ export function csvLine(
   { isExact = false, rowDelimiter = '\n' } = {},
 ): string {
   const cast = {
+    // A spreadsheet reads this as the number that it is.
+    string: (value: string) => (/^[+-]\d+(\.\d+)?$/.test(value) ? { value, escape_formulas: false } : value),
     boolean: String,
     date: (date: Date) => date.toISOString(),
     object: (value: object) => stringifyExact(value),
@@ -144,7 +146,12 @@ export function csv(
     const text = recordText(bytes, 0, bytes.length);
     let rows: string[][];
     try {
-      rows = parse(text, { delimiter: delimiter ?? ',', skip_empty_lines: true, relax_column_count: true });
+      rows = parse(text, {
+        delimiter: delimiter ?? ',',
+        skip_empty_lines: true,
+        relax_column_count: true,
+        relax_quotes: true,
+      });
     } catch (cause) {
       throw new SyntaxError('It is not valid CSV: a quote is out of place, or is not closed', { cause });
     }

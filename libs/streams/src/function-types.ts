@@ -20,6 +20,10 @@ export interface CoFlatMapFunction<A, B, R> extends RichFunction {
 }
 
 /** The argument that names a field whose values are `V`. A stream of such values takes none, or 0 as in Flink. */
-export type FieldOf<T, V> = [T] extends [V] ? [field?: 0] : [field: Field<T, V>];
+export type FieldOf<T, V> = unknown extends T
+  ? [field?: string | number]
+  : [T] extends [V]
+    ? [field?: 0]
+    : [field: Field<T, V>];
 
 export type Comparable = number | bigint | string | boolean | Date;

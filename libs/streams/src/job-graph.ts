@@ -1,4 +1,3 @@
-import { InvalidJobError } from '@millrace/base';
 import type { GraphNode, GraphSettings, Input } from '@millrace/core';
 
 /** One execution of a graph on this replica. */
@@ -25,11 +24,6 @@ export class JobGraph {
   constructor(readonly start: (jobName?: string, extraSink?: GraphNode) => Promise<Execution>) {}
 
   add(node: GraphNode): GraphNode {
-    if (!node.inputs.every(({ from }) => this.nodes.includes(from))) {
-      throw new InvalidJobError(
-        `The inputs of ${node.kind} come from different environments. Build the whole job on one.`,
-      );
-    }
     this.nodes.push(node);
     return node;
   }

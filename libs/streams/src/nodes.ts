@@ -145,6 +145,6 @@ export function tableJoinNode(
     inputs: [...inputs, ...asSecond([rows])],
     layout: 'entries',
     firstInputFloorMs: TABLE_LOADED,
-    create: (context) => new TableJoinOperator(join, context),
+    create: (context) => new TableJoinOperator(join, table.hasTextKeys, context),
   };
 }

@@ -13,6 +13,7 @@ import {
   folding,
   GlobalWindows,
   haveWatermarks,
+  neverTrigger,
   OutputTag,
   type ProcessAllWindowFunction,
   processing,
@@ -102,6 +103,10 @@ export class WindowSettings<T> {
       isCoGroup: kind === 'join' || kind === 'coGroup',
     };
     const { assigner, trigger, evictor } = spec;
+    if (trigger === neverTrigger)
+      throw new InvalidJobError(
+        'A global window never fires by itself. Give it a trigger, such as CountTrigger.of(10).',
+      );
     if (assigner.isMerging?.() && !trigger.onMerge)
       throw new InvalidJobError('Sessions merge, and their trigger cannot. Give it an onMerge method.');
     if (assigner.isMerging?.() && aggregation && !aggregation.merge && !evictor) {

@@ -1,7 +1,10 @@
-import { InvalidJobError, InvalidOptionError, show, typeOf } from '@millrace/base';
-import type { OperatorContext, Reader, ReaderSourceSpec } from '@millrace/core';
+import { ignore, InvalidJobError, InvalidOptionError, show, typeOf } from '@millrace/base';
+import { detach, type OperatorContext, type Reader, type ReaderSourceSpec } from '@millrace/core';
 
 export type Elements<T> = Iterable<T> | AsyncIterable<T>;
+
+/** Passing over what a checkpoint covers must not hold up the event loop. */
+const SKIPPED_PER_TURN = 8192;
 
 /** Iterators that have been started in this process. A generator, unlike an array, cannot start again. */
 const started = new WeakSet<object>();
@@ -30,8 +33,12 @@ function readerOf(elementsFor: () => Elements<unknown>, context: OperatorContext
       started.add(elements);
       const skipped = (output.restoredPosition as number | undefined) ?? 0;
       let count = 0;
-      const emit = (value: unknown): Promise<void> | undefined =>
-        ++count > skipped ? output.emit(value, count, count - 1) : undefined;
+      // A generator may yield one object again and again, and its elements wait in a queue.
+      const own = Array.isArray(elements) ? (value: unknown): unknown => value : detach;
+      function emit(value: unknown): Promise<void> | undefined {
+        if (++count > skipped) return output.emit(own(value), count, count - 1);
+        return count % SKIPPED_PER_TURN === 0 ? output.inTurn(ignore) : undefined;
+      }
       try {
         if (Symbol.asyncIterator in elements) {
           for await (const value of elements) if ((await emit(value), context.signal.aborted)) return;

@@ -1,5 +1,6 @@
 import {
   copyValue,
+  detach,
   type ReaderSourceSpec,
   type RichFunction,
   type RuntimeContext,
@@ -45,8 +46,15 @@ export function functionSource(given: unknown): ReaderSourceSpec {
         open: () => instance.open(),
         async run(output) {
           let index = 0;
-          const emit = (value: unknown, position: unknown, timestampMs?: number): Promise<void> =>
-            output.emit(value, copyValue(position), index++, timestampMs) ?? READY;
+          const emit = (value: unknown, position: unknown, timestampMs?: number): Promise<void> => {
+            if (!isRunning)
+              context.fail(
+                new Error(
+                  'It called collect after run had returned, which ended its input. Let run wait until it is done',
+                ),
+              );
+            return output.emit(detach(value), copyValue(position), index++, timestampMs) ?? READY;
+          };
           const ctx: SourceContext<unknown> = {
             ...instance.runtime,
             position: copyValue(output.restoredPosition),

@@ -26,7 +26,7 @@ const filled = (fields: readonly string[]): number => fields.filter((field) => f
 function fieldsIn(text: string, delimiter: string): string[] {
   if (!text.includes('"')) return text.split(delimiter);
   try {
-    return parse(text, { delimiter, record_delimiter: '\0\0' })[0];
+    return parse(text, { delimiter, record_delimiter: '\0\0', relax_quotes: true })[0];
   } catch (cause) {
     throw new SyntaxError(
       'It is not valid CSV: a quote is out of place, or is not closed. Quote the field, and double the quotes in it',
@@ -43,14 +43,27 @@ function tryFields(text: string, delimiter: string): string[] {
   }
 }
 
+/** A quote opens only at the start of a field. Elsewhere it is a character, as in `5" disk`. */
+function endsInQuotes(line: Buffer, isInQuotes: boolean, delimiters: Buffer): boolean {
+  for (let at = line.indexOf(QUOTE); at >= 0; at = line.indexOf(QUOTE, at + 1)) {
+    if (!isInQuotes) isInQuotes = at === 0 || delimiters.includes(line[at - 1]);
+    else if (line[at + 1] === QUOTE) at++;
+    else isInQuotes = false;
+  }
+  return isInQuotes;
+}
+
 /** A line break inside quotes does not end a record. Comments, titles and blank lines come as records too. */
-async function* recordsIn(batches: AsyncIterable<Line[]>, maxBytes: number): AsyncGenerator<Text[]> {
+async function* recordsIn(
+  batches: AsyncIterable<Line[]>,
+  delimiters: Buffer,
+  maxBytes: number,
+): AsyncGenerator<Text[]> {
   let open: { parts: Buffer[]; bytes: number; number: number } | undefined;
   for await (const lines of batches) {
     const records: Text[] = [];
     for (const { bytes, ending, number } of lines) {
-      let isInQuotes = open !== undefined;
-      for (let at = bytes.indexOf(QUOTE); at >= 0; at = bytes.indexOf(QUOTE, at + 1)) isInQuotes = !isInQuotes;
+      const isInQuotes = endsInQuotes(bytes, open !== undefined, delimiters);
       const record = open ?? { parts: [], bytes: 0, number };
       record.parts.push(bytes);
       if ((record.bytes += bytes.length + 1) > maxBytes + 1) {
@@ -101,8 +114,20 @@ function tableOf(sample: readonly Text[], delimiter: string, layout: CsvLayout):
   if (index < 0) {
     const lacking = rows.map((fields) => names!.filter((name) => !fields.map(normalized).includes(normalized(name))));
     const best = lacking.reduce((a, b) => (b.length < a.length ? b : a));
-    const problem = `The header lacks the column ${best.map((name) => JSON.stringify(name)).join(' and ')}. If the file has none, pass header: false`;
+    const problem = `The header lacks the column ${best.map((name) => JSON.stringify(name)).join(', ')}. If the file has none, pass header: false`;
     throw new LineError(sample[lacking.indexOf(best)].number, new TypeError(problem));
+  }
+  // With no names to look for, a bare line just above might as well be the header of a file with one column.
+  const above = names ? undefined : sample[index - 1];
+  if (
+    above &&
+    rows[index - 1].length === 1 &&
+    above.number + 1 === sample[index].number &&
+    !/^"?sep=/i.test(above.text)
+  ) {
+    const problem =
+      'It has one field and the next line has more, so it may be a title or the header. Pass the columns to csv(), or remove the title';
+    throw new LineError(above.number, new TypeError(problem));
   }
   const header = rows[index].map((name) => name.trim());
   const used = (names ?? header.filter(Boolean)).map(normalized);
@@ -153,7 +178,7 @@ export async function* csvRows(
       .filter(hasData)
       .map(({ text, number }) => ({ number, value: () => table.toRow(fieldsIn(text, delimiter)) }));
   }
-  for await (const records of recordsIn(batches, maxBytes)) {
+  for await (const records of recordsIn(batches, Buffer.from(layout.delimiter ?? DELIMITERS.join('')), maxBytes)) {
     waiting = waiting.concat(records.filter(({ text }) => text.trim() !== ''));
     if (reading || waiting.length >= SAMPLE_RECORDS) yield take();
   }

@@ -9,6 +9,7 @@ import { encodingExists, getDecoder } from 'iconv-lite';
 import { Splitter } from '../delimited';
 
 const LF = 0x0a;
+const ZIP = Buffer.of(0x50, 0x4b, 3, 4);
 const BYTE_ORDER_MARK = Buffer.of(0xef, 0xbb, 0xbf);
 
 /** A problem at a known line. Lines count from 1, at the start of the part that was read. */
@@ -103,6 +104,8 @@ export async function* readLines(
     let isFirst = part.start === 0;
     let half = '';
     for await (const chunk of chunksOf(part)) {
+      if (isFirst && chunk.subarray(0, 4).equals(ZIP))
+        throw new TypeError('It is a zip archive or a spreadsheet. Save it as text or CSV');
       if (isFirst) encoding = encodingOf(chunk, given);
       if (isFirst && encoding) decoder = getDecoder(encoding);
       isFirst = false;

@@ -77,7 +77,12 @@ export function fileSink<T>(options: FileSinkOptions<T>): Sink<T> {
     maxAgeMs: toMillis(options.rolloverInterval ?? '1m', 'The rolloverInterval of fileSink', 0, 2 ** 31 - 1),
   };
   return {
-    spec: { kind: 'fileSink', hasOwnState: true, create: (context) => new FileSinkOperator(settings, context) },
+    spec: {
+      kind: 'fileSink',
+      path: settings.root,
+      hasOwnState: true,
+      create: (context) => new FileSinkOperator(settings, context),
+    },
   };
 }
 
@@ -152,8 +157,12 @@ class FileSinkOperator<T> implements Operator {
 
   async committed({ id }: Checkpoint): Promise<void> {
     const parts = this.committing.splice(0);
-    for (const { hidden, final } of parts)
-      await this.move(hidden, final).catch((error: unknown) => isMissing(error) || Promise.reject(error));
+    for (const part of parts) {
+      // A later owner may have published it for us.
+      await this.move(part.hidden, part.final).catch((error: unknown) =>
+        isMissing(error) ? this.publishCopy(part) : Promise.reject(error),
+      );
+    }
     // Once the state no longer lists them, users may remove the published files.
     if (parts.length > 0) this.context.requestCheckpoint();
     if (this.hasTidied) return;

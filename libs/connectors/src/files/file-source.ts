@@ -55,7 +55,7 @@ interface Settings extends TextSettings {
 }
 
 interface Split extends FilePart {
-  /** Changes when the file does. */
+  /** Changes when the file does. A file that is read once may be a copy with another time on each replica. */
   readonly version: string;
 }
 
@@ -87,6 +87,7 @@ export function fileSource(
   return {
     type: 'reader',
     kind,
+    path: settings.path,
     isParallel: parallel,
     bounded: interval === undefined,
     create: (context) => new FileReader(settings, context),
@@ -119,7 +120,13 @@ class FileReader implements Reader {
       // The split that was being read comes first, before another's position replaces its own.
       for (const split of this.splits.toSorted((a, b) => Number(isResumed(b)) - Number(isResumed(a)))) {
         const readVersion = done.get([split.path, split.start]);
-        if (readVersion === split.version || (readVersion !== undefined && intervalMs === undefined)) continue;
+        if (readVersion === split.version) continue;
+        const begunVersion = readVersion ?? (resumed?.[0] === split.path ? resumed[2] : split.version);
+        if (intervalMs === undefined && begunVersion !== split.version) {
+          throw new Error(
+            `${split.path} had ${begunVersion} when the job began to read it, and has ${split.version} now. Put it back, or start a new job`,
+          );
+        }
         await this.read(split, isResumed(split) ? resumed![3] : 0, output);
         await output.inTurn(() => done.put([split.path, split.start], split.version));
       }
@@ -158,7 +165,7 @@ class FileReader implements Reader {
         path,
         start: index * splitBytes,
         end: index === count - 1 ? Infinity : (index + 1) * splitBytes,
-        version: `${size}@${modifiedMs}`,
+        version: settings.intervalMs === undefined ? `${size} bytes` : `${size} bytes at ${modifiedMs}`,
       }));
   }
 

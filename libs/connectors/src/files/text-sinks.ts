@@ -1,4 +1,4 @@
-import { type FileHandle, mkdir, open } from 'node:fs/promises';
+import { type FileHandle, mkdir, open, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { checkOptionNames } from '@millrace/base';
 import type { OperatorContext, SinkSpec } from '@millrace/core';
@@ -22,6 +22,25 @@ export interface WriteCsvOptions extends WriteFileOptions {
   header?: boolean;
 }
 
+/** What a run at another parallelism left would otherwise pass for a part of this one's output. */
+async function checkEarlierOutput(
+  path: string,
+  overwrite: boolean,
+  { parallelism, instances, subtask }: OperatorContext,
+): Promise<void> {
+  const found = await stat(path).catch(() => undefined);
+  if (found && found.isDirectory() !== parallelism > 1) {
+    throw new Error(
+      `${path} exists already, as a ${parallelism > 1 ? 'file, but several subtasks write a folder' : 'folder, but one subtask writes a file'}. Remove it`,
+    );
+  }
+  if (!found?.isDirectory() || subtask > 0) return;
+  for (const name of (await readdir(path)).filter((each) => /^\d+$/.test(each) && Number(each) > instances)) {
+    if (!overwrite) throw new Error(`${join(path, name)} exists already. Remove it, or pass { overwrite: true }`);
+    await rm(join(path, name));
+  }
+}
+
 /** As in Flink: one file, or with several subtasks a folder with the files 1, 2 and so on. */
 function fileOf(path: string, { overwrite }: WriteFileOptions, context: OperatorContext) {
   const own = context.parallelism > 1 ? join(path, String(context.subtask + 1)) : path;
@@ -30,6 +49,7 @@ function fileOf(path: string, { overwrite }: WriteFileOptions, context: Operator
     isEmpty: true,
     async open(): Promise<void> {
       const isFirstStart = context.restoredCheckpoint === 0;
+      if (isFirstStart) await checkEarlierOutput(path, overwrite === true, context);
       await mkdir(dirname(own), { recursive: true });
       file = await open(own, isFirstStart && overwrite ? 'w' : 'a');
       target.isEmpty = (await file.stat()).size === 0;
@@ -48,6 +68,7 @@ export function textFileSink(given: FilePath, options: WriteFileOptions = {}): S
   const path = toPath(given, 'The path of writeAsText');
   return {
     kind: 'writeAsText',
+    path,
     create: (context) => streamingSink(context, (value) => [toLine(value), '\n'], fileOf(path, options, context)),
   };
 }
@@ -61,6 +82,7 @@ export function csvFileSink(given: FilePath, options: WriteCsvOptions = {}): Sin
     csvLine(fields, fieldDelimiter, { rowDelimiter }) + rowDelimiter;
   return {
     kind: 'writeAsCsv',
+    path,
     create(context) {
       const file = fileOf(path, options, context);
       let names: string[] | undefined;

@@ -1,6 +1,6 @@
 import { isRegExp } from 'node:util/types';
 import { checkOptionNames, checkTopicName, groupBy, InvalidOptionError, messageOf, show } from '@millrace/base';
-import { type Codec, codecOf, type Format, text } from '@millrace/formats';
+import { type Codec, codecOf, type Format, isText, text } from '@millrace/formats';
 import type { RecordCursor } from '@millrace/ports';
 import { type KafkaSourceSpec, type Key, type Source, TOMBSTONE } from '@millrace/core';
 
@@ -77,17 +77,23 @@ export interface KafkaTable<Row> {
   readonly [rowType]?: Row;
   /** @internal */
   readonly table: KafkaSourceSpec;
+  /** @internal */
+  readonly hasTextKeys: boolean;
 }
 
 export function kafkaTable<Row>(options: KafkaTableOptions<Row>): KafkaTable<Row> {
   checkOptionNames(options, ['topic', 'format', 'keyFormat', 'bounded'], 'kafkaTable');
   const codec = codecOf(options.format, 'The format of kafkaTable');
-  const keyCodec = codecOf<Key>(options.keyFormat ?? text(), 'The keyFormat of kafkaTable');
+  const { keyFormat = text() } = options;
+  const keyCodec = codecOf<Key>(keyFormat, 'The keyFormat of kafkaTable');
   const { spec } = toSource('kafkaTable', options, (record) => [
     readKey(record, keyCodec),
     record.valueStart < 0 ? undefined : codec.read(record.buffer, record.valueStart, record.valueEnd),
   ]);
-  return { table: { ...(spec as KafkaSourceSpec), kind: 'kafkaTable', bounded: options.bounded, isTable: true } };
+  return {
+    table: { ...(spec as KafkaSourceSpec), kind: 'kafkaTable', bounded: options.bounded, isTable: true },
+    hasTextKeys: isText(keyFormat),
+  };
 }
 
 function readKey<K>(record: RecordCursor, codec: Codec<K>): K | undefined {

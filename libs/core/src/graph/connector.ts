@@ -63,6 +63,8 @@ export interface ReaderSourceSpec {
   readonly isParallel: boolean;
   readonly bounded: boolean;
   readonly mayEmitWatermarks?: boolean;
+  /** The file or folder that it reads. */
+  readonly path?: string;
   create(context: OperatorContext): Reader;
 }
 
@@ -72,6 +74,8 @@ export interface SinkSpec {
   readonly kind: string;
   /** For a Kafka sink, the topics that are known before it runs. */
   readonly topics?: readonly string[];
+  /** The file or folder that it writes. */
+  readonly path?: string;
   readonly hasOwnState?: boolean;
   create(context: OperatorContext): Operator;
 }

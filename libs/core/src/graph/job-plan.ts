@@ -61,6 +61,13 @@ export function planJob(nodes: readonly GraphNode[], settings: GraphSettings, pa
       'The job has no source. Begin with env.fromSource, env.fromElements or env.fromCollection.',
     );
   }
+  const known = new Set(nodes);
+  const stray = nodes.find(({ inputs }) => inputs.some(({ from }) => !known.has(from)));
+  if (stray)
+    throw new InvalidJobError(
+      `The inputs of a ${stray.kind} come from different environments. Build the whole job on one.`,
+    );
+  checkPaths(nodes);
   const inLoops = nodesInLoops(nodes);
   const planned = new Map<GraphNode, PlannedOperator>();
   const connect = (input: Input, to: PlannedOperator, partitioner: Partitioner): void => {
@@ -226,7 +233,7 @@ function checkOperator(
   const refuse = (problem: string): Error => new InvalidJobError(`Operator ${label} ${problem}`);
   if ((node.parallelism ?? 0) > parallelism) {
     throw refuse(
-      `has parallelism ${node.parallelism}, but the job has only ${parallelism} subtasks. Raise the job's parallelism, or lower this one.`,
+      `has parallelism ${node.parallelism}, but the job has only ${parallelism}. Raise the job's parallelism, or lower this one.`,
     );
   }
   if (node.parallelism !== undefined && node.parallelism !== own)
@@ -244,6 +251,15 @@ function checkOperator(
           : 'Do not disable timestamps.'),
     );
   }
+}
+
+function checkPaths(nodes: readonly GraphNode[]): void {
+  const read = nodes.flatMap(({ source }) => (source?.type === 'reader' && source.path) || []);
+  const both = nodes.find(({ sink }) => sink?.path !== undefined && read.includes(sink.path));
+  if (both)
+    throw new InvalidJobError(
+      `The job reads ${both.sink!.path}, and its ${both.kind} would write there too. Give it another path.`,
+    );
 }
 
 /** A run of subtasks. */

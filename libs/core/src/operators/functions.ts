@@ -43,7 +43,7 @@ export interface RuntimeContext extends StateAccess {
 }
 
 /**
- * A function given as an object may have these. One with `open` is copied, shallowly, for each subtask but the
+ * A function given as an object may have these. One with `open` is copied, with its arrays, Maps and Sets, for each subtask but the
  * first and for each restart, so that the fields which it sets are that run's own. If its class has `#private` fields, it is shared.
  */
 export interface RichFunction {
@@ -57,10 +57,12 @@ export interface RichFunction {
  */
 export const running: { scope: StateScope | undefined } = { scope: undefined };
 
-function runningScope(): StateScope {
-  if (running.scope) return running.scope;
+function runningScope(uid: string): StateScope {
+  const { scope } = running;
+  // Operators chained behind the keyed one run inside its call, and must not reach its state.
+  if (scope?.state.uid === uid && scope.state.layout === 'entries') return scope;
   throw new InvalidJobError(
-    'Keyed state can be used only while an operator right after keyBy handles an element or a timer.',
+    'Keyed state can be used only while a map, flatMap, filter or process right after keyBy handles an element or a timer.',
   );
 }
 
@@ -79,7 +81,7 @@ export function runtimeContext(context: OperatorContext): RuntimeContext {
     return { add: (value = 1) => accumulators.add(name, value) };
   };
   return {
-    ...stateAccess(runningScope),
+    ...stateAccess(() => runningScope(context.uid)),
     jobName: job.name,
     subtaskIndex: subtask,
     parallelism,
@@ -114,7 +116,7 @@ export class UserFunction {
       throw new InvalidOptionError(`The argument of ${owner} is ${typeOf(given)}. Give ${wanted}.`);
     }
     if ((this.has('open') || this.has('cancel')) && !hasPrivateFields(given))
-      this.fields = Object.getOwnPropertyDescriptors(given);
+      this.fields = withOwnCollections(Object.getOwnPropertyDescriptors(given));
   }
 
   has(method: string): boolean {
@@ -127,9 +129,28 @@ export class UserFunction {
       return new FunctionInstance({ [this.methods[0]]: given } as Methods, context, true);
     const usesOriginal = !fields || (context.subtask === 0 && !this.isUsed);
     this.isUsed ||= usesOriginal;
-    const own: unknown = usesOriginal ? given : Object.create(Object.getPrototypeOf(given), fields);
+    const own: unknown = usesOriginal ? given : Object.create(Object.getPrototypeOf(given), withOwnCollections(fields));
     return new FunctionInstance(own as Methods, context, false);
   }
+}
+
+/** A buffer in a field must not be shared between subtasks. Any other object may be a service, which must. */
+function withOwnCollections(fields: PropertyDescriptorMap): PropertyDescriptorMap {
+  const copyOf = (value: unknown): unknown => {
+    const type = typeof value === 'object' && value?.constructor;
+    return type === Array
+      ? [...(value as unknown[])]
+      : type === Map
+        ? new Map(value as Map<unknown, unknown>)
+        : type === Set
+          ? new Set(value as Set<unknown>)
+          : value;
+  };
+  const copies = Object.entries(fields).map(([name, field]) => [
+    name,
+    'value' in field ? { ...field, value: copyOf(field.value) } : field,
+  ]);
+  return { ...fields, ...Object.fromEntries(copies) };
 }
 
 function hasPrivateFields(object: object): boolean {

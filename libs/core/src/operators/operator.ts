@@ -63,6 +63,8 @@ export interface OperatorContext {
   readonly uid: string;
   readonly subtask: number;
   readonly parallelism: number;
+  /** How many of those subtasks its input can reach, and so run it. */
+  readonly instances: number;
   /** The checkpoint that the subtask was restored from, or 0. */
   readonly restoredCheckpoint: number;
   readonly logger: Logger;

@@ -7,7 +7,7 @@ import { toTimerTime, visibleWatermark } from '../watermarks/time';
 import { type Collector, type FunctionInstance, OutputTag, running, type UserFunction } from './functions';
 import type { Operator, OperatorContext } from './operator';
 import type { TimerService } from './process-functions';
-import { refusePromise } from './refuse-promise';
+import { refuseRows } from './refuse-promise';
 
 type Call = (value: unknown, ctx: object, out: Collector<unknown>) => unknown;
 
@@ -70,7 +70,8 @@ export class ProcessOperator implements Operator {
 
   private call(index: number, argument: unknown): void {
     try {
-      refusePromise(this.calls[index]?.(argument, this.ctx, this.out));
+      const call = this.calls[index];
+      if (call) refuseRows(call(argument, this.ctx, this.out), call.length !== 1 && call.length !== 2);
     } catch (error) {
       throw this.context.failure(error);
     }
@@ -89,6 +90,7 @@ export class ProcessOperator implements Operator {
     const { context } = this;
     const register = (domain: Domain) => (timestamp: number) => {
       const { state, pane } = this.keyedScope('A timer');
+      if (!this.calls[0]) throw new TypeError('The function sets a timer, but has no onTimer');
       state.addTimer(pane, domain, toTimerTime(timestamp));
     };
     const remove = (domain: Domain) => (timestamp: number) => {

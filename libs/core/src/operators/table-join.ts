@@ -19,11 +19,19 @@ export const TABLE_LOADED = NO_WATERMARK + 1;
 export class TableJoinOperator implements Operator {
   constructor(
     private readonly join: (value: unknown, row: unknown) => unknown,
+    private readonly hasTextKeys: boolean,
     private readonly context: OperatorContext,
   ) {}
 
   push(value: unknown): void {
     const { keyed, time, origin } = this.context;
+    if (this.hasTextKeys && typeof keyed.current.key !== 'string') {
+      throw this.context.failure(
+        new TypeError(
+          "Its key is not text, as the table's are. Key by text, or give kafkaTable a keyFormat such as json()",
+        ),
+      );
+    }
     if (time.watermarkMs >= TABLE_LOADED) return this.emit(value);
     keyed.appendItem(this.pane, WAITING, [value, time.timestampMs, origin]);
     keyed.addTimer(this.pane, Domain.EventTime, TABLE_LOADED);

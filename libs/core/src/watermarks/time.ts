@@ -27,7 +27,9 @@ export class EventTime {
 export function toTimestamp(value: unknown): number {
   if (typeof value === 'number' && Math.abs(value) <= MAX_TIMESTAMP_MS) return Math.floor(value);
   const found = Number.isFinite(value) ? 'outside the range of dates' : typeOf(value);
-  throw new TypeError(`It has no usable time: its timestamp is ${found}, where epoch milliseconds are needed`);
+  throw new TypeError(
+    `It has no usable time: its timestamp is ${found}, where epoch milliseconds are needed. Check what withTimestampAssigner returns`,
+  );
 }
 
 /** Users' functions see one watermark for all that lies beyond event time. */

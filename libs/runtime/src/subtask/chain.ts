@@ -35,7 +35,7 @@ export interface Restored {
 export class Chain {
   /** Event time as the head's output has it. */
   readonly time: EventTime;
-  /** Downstream ones first. */
+  /** Upstream ones first, so that a source which cannot open fails before a sink has replaced its file. */
   private readonly members: { label: string; hooks: Lifecycle; isOpen: boolean }[] = [];
   /** By the uid of the operator that sets it. */
   private readonly times = new Map<string, EventTime>();
@@ -79,7 +79,7 @@ export class Chain {
   add<Hooks extends Lifecycle>({ label }: PlannedOperator, create: () => Hooks): Hooks {
     try {
       const hooks = create();
-      this.members.push({ label, hooks, isOpen: false });
+      this.members.unshift({ label, hooks, isOpen: false });
       return hooks;
     } catch (error) {
       throw operatorFailure(label, error);
@@ -112,7 +112,7 @@ export class Chain {
   async close(): Promise<void> {
     for (const { state } of this.ownStates) state.close();
     const errors: unknown[] = [];
-    for (const { label, hooks } of this.members.filter(({ isOpen }) => isOpen).toReversed()) {
+    for (const { label, hooks } of this.members.filter(({ isOpen }) => isOpen)) {
       await (async () => guarded(label, () => hooks.close?.()))().catch((error: unknown) => errors.push(error));
     }
     if (errors.length > 0) throw errors[0];

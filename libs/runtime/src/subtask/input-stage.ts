@@ -156,7 +156,7 @@ export class InputStage implements Stage {
       this.passWatermarkOn();
     } else if (time.watermarkMs > this.firedMs) {
       if (this.fireTimer(Domain.EventTime, time.watermarkMs)) return true;
-      if (time.watermarkMs === END_OF_TIME && head.firesAtEnd && this.fireTimer(Domain.ProcessingTime, END_OF_TIME))
+      if (time.watermarkMs >= FIRST_LOOP_MARK && head.firesAtEnd && this.fireTimer(Domain.ProcessingTime, END_OF_TIME))
         return true;
       this.firedMs = time.watermarkMs;
       this.passWatermarkOn();

@@ -12,7 +12,8 @@ export function operatorServices(operator: PlannedOperator, host: SubtaskHost): 
   let blocks = false;
   const setBlocked = (isBlocked: boolean): void => {
     if (isBlocked === blocks || (isBlocked && signal.aborted)) return;
-    outbox.blockers += (blocks = isBlocked) ? 1 : -1;
+    blocks = isBlocked;
+    outbox.blockers += isBlocked ? 1 : -1;
     if (!isBlocked) host.wake();
   };
   signal.addEventListener('abort', () => (timers.forEach((cancel) => cancel()), setBlocked(false)), { once: true });
@@ -22,6 +23,7 @@ export function operatorServices(operator: PlannedOperator, host: SubtaskHost): 
     uid: operator.uid,
     subtask: host.slice,
     parallelism: operator.parallelism,
+    instances: operator.width,
     logger: prefixed(job.logger, `Operator ${operator.label}: `),
     signal,
     hasPeriodicWatermarks: job.plan.settings.watermarkIntervalMs > 0,

@@ -145,8 +145,11 @@ export class ReaderStage implements SourceStage {
     if (this.host.signal.aborted) return new Promise((resolve) => setImmediate(resolve));
     const length = this.queue.push(item) - this.taken;
     if (length === 1) this.host.wake();
+    // Failing aborts the signal. Throwing would end up in whatever callback the reader is in.
     if (length === MAX_QUEUED)
-      throw new RangeError(`It has emitted ${MAX_QUEUED} elements without waiting. Await what collect returns`);
+      this.context.fail(
+        new RangeError(`It has emitted ${MAX_QUEUED} elements without waiting. Await what collect returns`),
+      );
     return length < READ_AHEAD ? undefined : (this.room ??= deferred()).promise;
   }
 }

@@ -85,7 +85,7 @@ export class Subtask {
 
   async open(): Promise<void> {
     for (const stage of this.heads) await stage.inbox.restore(this.store);
-    for (const { chain } of this.stages.toReversed()) await chain.open();
+    for (const { chain } of this.stages) await chain.open();
   }
 
   async close(): Promise<void> {
@@ -139,6 +139,8 @@ export class Subtask {
       isLast: isLeaving || this.stages.every((stage) => stage.isFinished),
     };
     this.checkpoint = checkpoint;
+    // Now rather than at the cut, so that a request which comes in between gets a checkpoint of its own.
+    this.hasMoved = false;
     return this.stages.flatMap(({ chain }) => chain.call((operator) => operator.prepare?.(checkpoint)));
   }
 
@@ -158,7 +160,6 @@ export class Subtask {
       }
     }
     writeBarrier(barrier, changes);
-    this.hasMoved = false;
 
     const { shuffleOffset, finished: isFinished } = barrier;
     const inputs: PartitionOffset[] = this.sources.flatMap((stage) => stage.positions());

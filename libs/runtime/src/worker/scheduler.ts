@@ -7,6 +7,9 @@ import type { Subtask } from '../subtask/subtask';
 /** A stage that is waiting, for the store or for async calls, holds up those before it once it has this much. */
 const MAX_WAITING_BYTES = 128 * 1024;
 
+const LOOP_STEPS_PER_TURN = 16;
+const MAX_LOOP_BYTES = 8 * 2 ** 20;
+
 interface Placed<S extends Stage> {
   readonly subtask: Subtask;
   readonly stage: S;
@@ -22,6 +25,7 @@ export class Scheduler {
   private heads: Placed<InputStage>[][] = [];
   private sources: Placed<SourceStage>[][] = [];
   private turn = 0;
+  private loopSteps = 0;
 
   constructor(
     private readonly plan: JobPlan,
@@ -33,9 +37,11 @@ export class Scheduler {
     if (subtasks !== this.subtasks) this.arrange(subtasks);
     this.budget.beginSlice();
     while (!this.budget.isSliceOver && mayGoOn()) {
-      const outcome = this.stepHeads();
-      if (outcome === 'full') return false;
-      if (outcome === 'stepped' || (takesInput && this.takeInput())) continue;
+      const skipsLoops = this.mayInterruptLoops();
+      const outcome = this.stepHeads(skipsLoops);
+      if (outcome === 'full' && !skipsLoops) return false;
+      if (outcome === 'full') continue;
+      if (outcome === 'stepped' || (takesInput && this.takeInput()) || skipsLoops) continue;
       if (!takesInput || !subtasks.reduce((any, subtask) => subtask.flushShuffles(true) || any, false)) return false;
     }
     return true;
@@ -52,10 +58,20 @@ export class Scheduler {
     this.sources = slicesOf(({ sources }) => sources).reverse();
   }
 
-  private stepHeads(): 'stepped' | 'full' | 'idle' {
+  /** A loop may always have work, so now and then the rest of the job gets a step, unless that could flood the loop. */
+  private mayInterruptLoops(): boolean {
+    if (this.loopSteps < LOOP_STEPS_PER_TURN) return false;
+    this.loopSteps = 0;
+    const inLoops = this.heads.flat().filter(({ stage }) => stage.operator.loop);
+    return inLoops.reduce((bytes, { stage }) => bytes + stage.inbox.queuedBytes, 0) < MAX_LOOP_BYTES;
+  }
+
+  private stepHeads(skipsLoops: boolean): 'stepped' | 'full' | 'idle' {
     for (const slices of this.heads) {
+      if (skipsLoops && slices[0].stage.operator.loop) continue;
       const next = slices.find(({ stage }) => stage.isReady);
       if (next) {
+        if (next.stage.operator.loop) this.loopSteps++;
         this.step(next);
         return 'stepped';
       }
