@@ -51,6 +51,10 @@ describe('a CSV file', () => {
     );
   });
 
+  it('may have a space after every delimiter', async () => {
+    expect(await read(csv(), 'a, b\n1, "x, y"\n')).toEqual([{ a: '1', b: 'x, y' }]);
+  });
+
   it('is read by its own header if there are no columns', async () => {
     expect(await read(csv(), 'A title;\nid;__proto__\n1;x\n')).toEqual([JSON.parse('{"id":"1","__proto__":"x"}')]);
   });

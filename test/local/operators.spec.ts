@@ -419,6 +419,13 @@ describe('the environment', () => {
     );
   });
 
+  it('runs only what has been added since its last execution', async () => {
+    const [env, written] = [local(), []];
+    env.fromCollection([1].values()).addSink((n) => written.push(n));
+    await env.execute();
+    expect([await env.fromElements(2).executeAndCollect(), written]).toEqual([[2], [1]]);
+  });
+
   it('yields what an execution of its own collects', async () => {
     const env = local();
     const rows = env.fromSequence(1, 3).collectAsync();

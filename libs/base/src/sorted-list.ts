@@ -9,6 +9,10 @@ export class SortedList<T> {
   /** Items of which neither is before the other count as the same. */
   constructor(private readonly isBefore: (a: T, b: T) => boolean) {}
 
+  get first(): T | undefined {
+    return this.runs[0]?.[0];
+  }
+
   add(item: T): void {
     if (this.runs.length === 0) return void this.runs.push([item]);
     const [at, index] = this.locate((other) => !this.isBefore(other, item));

@@ -100,7 +100,7 @@ export class StreamExecutionEnvironment {
   getExecutionPlan(format: 'json' | 'mermaid' = 'json'): string {
     if (format !== 'json' && format !== 'mermaid')
       throw new InvalidOptionError(`The format of a plan is ${show(format)}. Give "json" or "mermaid".`);
-    const plan = planJob(this.graph.nodes, this.graph.settings, this.config.parallelism ?? Infinity);
+    const plan = planJob(this.graph.nodesToRun(), this.graph.settings, this.config.parallelism ?? Infinity);
     return format === 'json' ? planAsJson(plan) : planAsMermaid(plan);
   }
 
@@ -195,9 +195,9 @@ export class StreamExecutionEnvironment {
 
   /** @internal */
   private start(jobName: string | undefined, extraSink?: GraphNode): Promise<JobClient> {
-    const [nodes, settings] = [[...this.graph.nodes, ...(extraSink ? [extraSink] : [])], { ...this.graph.settings }];
+    const [nodes, settings] = [this.graph.nodesToRun(extraSink), { ...this.graph.settings }];
     const starting = launch((parallelism) => planJob(nodes, settings, parallelism), this.config, jobName);
     for (const listener of this.graph.listeners.splice(0)) listener(starting);
-    return starting;
+    return starting.then((client) => (this.graph.markExecuted(nodes), client));
   }
 }

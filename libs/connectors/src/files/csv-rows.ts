@@ -3,7 +3,8 @@ import { parse } from 'csv-parse/sync';
 import { tooLong } from '../delimited';
 import { type Line, LineError } from './file-lines';
 
-const DELIMITERS = [',', ';', '\t', '|'];
+/** On a tie the first wins, so a space that follows every delimiter is part of it. */
+const DELIMITERS = [', ', '; ', ',', ';', '\t', '|'];
 /** How many records are looked at to find the delimiter and the header. */
 const SAMPLE_RECORDS = 30;
 const QUOTE = 0x22;
@@ -91,7 +92,8 @@ function delimiterOf(sample: readonly Text[]): string {
     const counts = sample.map(({ text }) => tryFields(text, delimiter).length).filter((count) => count > 1);
     return Math.max(0, ...counts.map((count) => 1000 * counts.filter((each) => each === count).length + count));
   };
-  return declared ?? DELIMITERS.reduce((best, delimiter) => (scoreOf(delimiter) > scoreOf(best) ? delimiter : best));
+  const best = DELIMITERS.reduce((best, delimiter) => (scoreOf(delimiter) > scoreOf(best) ? delimiter : best));
+  return declared ?? (scoreOf(best) > 0 ? best : ',');
 }
 
 interface Table {
@@ -178,7 +180,11 @@ export async function* csvRows(
       .filter(hasData)
       .map(({ text, number }) => ({ number, value: () => table.toRow(fieldsIn(text, delimiter)) }));
   }
-  for await (const records of recordsIn(batches, Buffer.from(layout.delimiter ?? DELIMITERS.join('')), maxBytes)) {
+  for await (const records of recordsIn(
+    batches,
+    Buffer.from(layout.delimiter ?? DELIMITERS.join('').replaceAll(' ', '')),
+    maxBytes,
+  )) {
     waiting = waiting.concat(records.filter(({ text }) => text.trim() !== ''));
     if (reading || waiting.length >= SAMPLE_RECORDS) yield take();
   }

@@ -72,6 +72,7 @@ export class IntervalJoinOperator implements Operator {
         this.context.keyed.removeItem(item);
         if (!isMatched && this.spec.keepsUnmatched[side]) this.emit(side, value, timestampMs, undefined, NaN);
       }
+      this.scheduleCleanup(pane, side);
     }
   }
 
@@ -94,13 +95,19 @@ export class IntervalJoinOperator implements Operator {
     buffers[side].add(
       keyed.appendItem(pane, BUFFERS[side], [timestampMs, value, partners.length > 0] satisfies Buffered),
     );
-    keyed.addTimer(pane, Domain.EventTime, timestampMs + this.keptMs[side]);
+    this.scheduleCleanup(pane, side);
     for (const partner of partners) {
       const [partnerMs, other, wasMatched] = partner.value as Buffered;
       if (!wasMatched && spec.keepsUnmatched[1 - side])
         keyed.putItem(pane, partner.name, partner.key, [partnerMs, other, true]);
       this.emit(side, copyValue(value), timestampMs, copyValue(other), partnerMs);
     }
+  }
+
+  /** Only a side's earliest element needs a timer, which then sets the next. */
+  private scheduleCleanup(pane: Pane, side: Side): void {
+    const { first } = this.buffersOf(pane)[side];
+    if (first) this.context.keyed.addTimer(pane, Domain.EventTime, timeOf(first) + this.keptMs[side]);
   }
 
   private checkedTimestamp(): number {

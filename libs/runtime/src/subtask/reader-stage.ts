@@ -145,6 +145,8 @@ export class ReaderStage implements SourceStage {
     if (this.host.signal.aborted) return new Promise((resolve) => setImmediate(resolve));
     const length = this.queue.push(item) - this.taken;
     if (length === 1) this.host.wake();
+    // A synchronous loop would never let us abort it.
+    if (length >= 2 * MAX_QUEUED) throw new RangeError('The job has failed');
     // Failing aborts the signal. Throwing would end up in whatever callback the reader is in.
     if (length === MAX_QUEUED)
       this.context.fail(
