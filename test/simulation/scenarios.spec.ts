@@ -162,6 +162,21 @@ describe('rebalances', () => {
     expect(cluster.read('out').filter(([, count]) => count === 2)).toHaveLength(50);
   });
 
+  it('takes the gaps that a replica finds on waking for a lost membership, not for lost data', async () => {
+    const cluster = clusterFor(counting(), { parallelism: 2 });
+    cluster.start();
+    await cluster.catchUp();
+    const frozen = cluster.start();
+    await cluster.clock.advance(3000);
+    frozen.freeze();
+    cluster.write('in', keyed(50));
+    await cluster.clock.advance(20_000); // The other has taken over, and has deleted what it read of the shuffle topic.
+    cluster.latencyMs = (method) => (method === 'heartbeat' ? 100 : 1);
+    frozen.thaw();
+    await cluster.clock.advance(5000);
+    expect([frozen.error, frozen.replica.status, cluster.read('out').length]).toEqual([undefined, 'RUNNING', 50]);
+  });
+
   it("aborts a dead replica's transaction without waiting for its timeout", async () => {
     const cluster = clusterFor(counting());
     const first = cluster.start();

@@ -59,13 +59,13 @@ class SimulatedProcess {
   /** Every call takes a while each way, and may lose its request or its answer. */
   remote(target, failure) {
     const { cluster } = this;
-    const travel = () => new Promise((resolve) => cluster.clock.setTimer(cluster.latencyMs(), resolve));
+    const travel = (method) => new Promise((resolve) => cluster.clock.setTimer(cluster.latencyMs(method), resolve));
     const call = async (method, args) => {
       const loses = () => this.replica && !NEVER_FAILS.has(method) && cluster.losesMessage(method, this);
-      await travel();
+      await travel(method);
       const answer = loses() ? Promise.reject(failure()) : target[method](...args);
       await answer.catch(() => {});
-      await travel();
+      await travel(method);
       await new Promise((resolve) => this.whenAwake(resolve));
       if (loses()) throw failure();
       return method === 'initProducer' ? this.remote(await answer, failure) : answer;
@@ -98,7 +98,7 @@ export class SimulatedCluster {
   readonly lines = [];
   /** Makes work take time, as a replica measures it. */
   msPerReading = 0;
-  latencyMs = () => 1;
+  latencyMs = (_method) => 1;
   losesMessage = (_method, _process) => false;
   private ids = 0;
 

@@ -152,8 +152,15 @@ export class Replica {
 
     this.status = 'RUNNING';
     this.mayHaveOpenTransaction = true;
-    this.worker = new Worker(this.parts, membership.current.memberId, producer, stopAt);
-    this.accumulators = await this.worker.run();
+    const { memberId } = membership.current;
+    this.worker = new Worker(this.parts, memberId, producer, stopAt);
+    try {
+      this.accumulators = await this.worker.run();
+    } catch (error) {
+      // A replica that wakes from a pause finds its topics as a later owner has left them, which looks like lost data.
+      if (error instanceof MillraceError && error.code === 'DATA_LOSS') await membership.confirm(memberId);
+      throw error;
+    }
     this.mayHaveOpenTransaction = false;
   }
 

@@ -73,6 +73,16 @@ export class Membership {
     throw new LogError('unknown-member', 'This replica was out of touch for longer than its session timeout.');
   }
 
+  /** Asks the coordinator, and throws a `LogError` unless we still are that member. */
+  async confirm(memberId: string): Promise<void> {
+    try {
+      await this.group.heartbeat(this.syncedAs(memberId));
+    } catch (error) {
+      if (isLogError(error, 'unknown-member')) this.expelled(memberId);
+      if (!isLogError(error, 'rebalancing', 'stale-generation')) throw error;
+    }
+  }
+
   /** Under a new member id we claim nothing. */
   expelled(memberId: string): void {
     if (memberId !== this.memberId) return;
