@@ -169,12 +169,15 @@ describe('rebalances', () => {
     const frozen = cluster.start();
     await cluster.clock.advance(3000);
     frozen.freeze();
+    await cluster.clock.advance(600); // Its last fetch has come back empty.
+    cluster.write('in', keyed(50));
+    await cluster.clock.advance(5000);
     cluster.write('in', keyed(50));
     await cluster.clock.advance(20_000); // The other has taken over, and has deleted what it read of the shuffle topic.
-    cluster.latencyMs = (method) => (method === 'heartbeat' ? 100 : 1);
+    cluster.latencyMs = (method) => (method === 'read' || method === 'offset' ? 1 : 200);
     frozen.thaw();
     await cluster.clock.advance(5000);
-    expect([frozen.error, frozen.replica.status, cluster.read('out').length]).toEqual([undefined, 'RUNNING', 50]);
+    expect([frozen.error, frozen.replica.status, cluster.read('out').length]).toEqual([undefined, 'RUNNING', 100]);
   });
 
   it("aborts a dead replica's transaction without waiting for its timeout", async () => {
