@@ -1,7 +1,7 @@
 import { InvalidOptionError, show } from '@millrace/base';
 
 export const DEFAULT_MAX_RECORD_BYTES = 2 ** 20;
-const LF = 0x0a;
+export const LF = 0x0a;
 const CR = 0x0d;
 
 export const tooLong = (maxBytes: number): RangeError =>

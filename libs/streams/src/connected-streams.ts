@@ -22,8 +22,10 @@ export type KeyOf<T, K = Key> = ((value: T) => K) | Field<T, K>;
 /** The type of the keys that `S`, a `KeyOf<T>`, gives. */
 export type KeyType<T, S> = S extends (value: T) => infer K ? K : NonNullable<FieldValue<T, S>>;
 
-export const keyedBy = (inputs: readonly Input[], key: unknown): Input[] =>
-  inputs.map((input) => ({ ...input, partitioner: { type: 'hash', selectKey: keySelector([key]) } }));
+export function keyedBy(inputs: readonly Input[], ...keys: unknown[]): Input[] {
+  const selectKey = keySelector(keys);
+  return inputs.map((input) => ({ ...input, partitioner: { type: 'hash', selectKey } }));
+}
 
 /** Two streams that one operator reads, in whatever order their elements come. `K` is their key, if both have one. */
 export class ConnectedStreams<A, B, K = never> {

@@ -58,7 +58,7 @@ import {
 } from '@millrace/core';
 import type { Format } from '@millrace/formats';
 import { collectAll, collectLive } from './collecting';
-import { BroadcastConnectedStream, BroadcastStream, ConnectedStreams } from './connected-streams';
+import { BroadcastConnectedStream, BroadcastStream, ConnectedStreams, keyedBy } from './connected-streams';
 import type {
   AsyncFunction,
   Comparable,
@@ -160,11 +160,7 @@ export class DataStream<T> extends OperatorHandle {
     ...fields: F
   ): KeyedStream<T, { -readonly [I in keyof F]: NonNullable<FieldValue<T, F[I]>> }>;
   keyBy(...keys: unknown[]): DataStream<T> {
-    const partitioner: Partitioner = { type: 'hash', selectKey: keySelector(keys) };
-    return new KeyedStream(
-      this.parts.graph,
-      this.parts.inputs.map((input) => ({ ...input, partitioner })),
-    );
+    return new KeyedStream(this.parts.graph, keyedBy(this.parts.inputs, ...keys));
   }
 
   union<U = T>(...others: DataStream<U>[]): DataStream<T | U> {

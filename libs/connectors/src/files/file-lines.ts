@@ -6,9 +6,8 @@ import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { ignore, InvalidOptionError, show } from '@millrace/base';
 import { encodingExists, getDecoder } from 'iconv-lite';
-import { Splitter } from '../delimited';
+import { LF, Splitter } from '../delimited';
 
-const LF = 0x0a;
 const ZIP = Buffer.of(0x50, 0x4b, 3, 4);
 const BYTE_ORDER_MARK = Buffer.of(0xef, 0xbb, 0xbf);
 

@@ -1,6 +1,5 @@
 import { getOrCreate } from '@millrace/base';
 import { copyValue } from '../codec/values';
-import { ABSENT } from '../state/entries';
 import { addToAccumulator, type Aggregation } from './aggregation';
 
 /** One subtask's accumulators, by name. They are part of its barrier, so a restart counts nothing twice. */
@@ -22,9 +21,7 @@ export class Accumulators {
   static results(all: readonly Accumulators[]): Record<string, unknown> {
     const aggregations = new Map(all.flatMap(({ aggregations }) => [...aggregations]));
     const merged = ([name, { merge, result }]: [string, Aggregation]): [string, unknown] => {
-      const values = all
-        .map(({ values }) => (values.has(name) ? values.get(name) : ABSENT))
-        .filter((value) => value !== ABSENT);
+      const values = all.filter(({ values }) => values.has(name)).map(({ values }) => values.get(name));
       return [name, result(copyValue(values).reduce((a, b) => merge!(a, b)))];
     };
     return Object.fromEntries([...aggregations].map(merged));
