@@ -36,11 +36,12 @@ export class Fetcher {
     this.schedule();
     const answer = await read.answer.promise;
     // A throttled broker leaves partitions out.
-    if (!answer) return { blocks: [], nextOffset: from.offset, stalled: false };
+    if (!answer) return { blocks: [], nextOffset: from.offset, stalled: false, isAtEnd: false };
     checkCode(answer.errorCode);
     const stalled = from.offset >= answer.stableOffset && answer.stableOffset < answer.highWatermark;
     try {
-      return { ...committedBlocks(answer.batches, answer.aborted, from.offset), stalled };
+      const { blocks, nextOffset } = committedBlocks(answer.batches, answer.aborted, from.offset);
+      return { blocks, nextOffset, stalled, isAtEnd: nextOffset >= answer.highWatermark };
     } catch (cause) {
       const problem = `Topic "${from.topic}", partition ${from.partition} cannot be read. ${messageOf(cause)}.`;
       throw new MillraceError('DATA_LOSS', problem, { cause });

@@ -58,10 +58,12 @@ export class MemoryPartition {
       if (block.baseOffset >= stable) break;
       if (outcome.state === 'aborted') continue;
       bytes += block.sizeBytes;
-      if (bytes > maxBytes && blocks.length > 0) return { blocks, nextOffset: block.baseOffset, stalled: false };
+      if (bytes > maxBytes && blocks.length > 0)
+        return { blocks, nextOffset: block.baseOffset, stalled: false, isAtEnd: false };
       blocks.push(block);
     }
-    return { blocks, nextOffset: Math.max(offset, stable), stalled: offset >= stable && stable < this.end };
+    const nextOffset = Math.max(offset, stable);
+    return { blocks, nextOffset, stalled: offset >= stable && stable < this.end, isAtEnd: nextOffset === this.end };
   }
 
   deleteBefore(offset: number): void {

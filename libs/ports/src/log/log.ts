@@ -24,6 +24,8 @@ export interface ReadResult {
   readonly nextOffset: number;
   /** Whether an open transaction keeps this reader from going further. */
   readonly stalled: boolean;
+  /** Whether the partition had nothing from `nextOffset` on, committed or not. False if the broker did not say. */
+  readonly isAtEnd: boolean;
 }
 
 /**

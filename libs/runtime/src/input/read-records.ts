@@ -11,7 +11,8 @@ export async function readWithoutGaps(log: Log, from: PartitionOffset, maxBytes:
     if (!isLogError(cause, 'out-of-range')) throw cause;
     const [start, end] = await Promise.all([log.offset(from, 'start'), log.offset(from, 'end')]);
     // A new leader can be behind for a moment.
-    if (from.offset >= start && from.offset <= end) return { blocks: [], nextOffset: from.offset, stalled: false };
+    if (from.offset >= start && from.offset <= end)
+      return { blocks: [], nextOffset: from.offset, stalled: false, isAtEnd: false };
     const place = `topic "${from.topic}", partition ${from.partition}`;
     const problem =
       from.offset < start
