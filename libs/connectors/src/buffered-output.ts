@@ -69,7 +69,7 @@ export function streamingSink(
       try {
         for (const part of toBytes(value)) output.append(part);
       } catch (error) {
-        throw context.failure(error);
+        context.reject(error, value);
       }
     },
     prepare: () => (output.flush(), queue.done()),

@@ -45,7 +45,7 @@ export function collectSink(deliver: (value: unknown) => void, blockers?: Set<(i
           try {
             committed.push(copyValue(value));
           } catch (error) {
-            throw context.failure(error);
+            context.reject(error, value);
           }
         },
       };

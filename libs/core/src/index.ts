@@ -61,6 +61,7 @@ export type {
   Output,
   SkipReason,
   TopicOutput,
+  TopicRules,
 } from './operators/operator';
 export type {
   BroadcastContext,
@@ -107,8 +108,8 @@ export {
   type WatermarkOutput,
   WatermarkStrategy,
 } from './watermarks/watermark-strategy';
-export { WatermarkTracker } from './watermarks/watermark-tracker';
-export { WatermarkValve } from './watermarks/watermark-valve';
+export { type Moment, WatermarkTracker } from './watermarks/watermark-tracker';
+export { type Cohorts, LeastWatermark, WatermarkValve } from './watermarks/watermark-valve';
 export {
   CalendarWindows,
   EventTimeSessionWindows,

@@ -5,7 +5,7 @@ import type { JobPlan } from '@millrace/core';
 import { KafkaLog } from '@millrace/kafka';
 import { InMemoryKafka, MemoryLog, MemoryStore, systemClock } from '@millrace/memory';
 import { RedisStore } from '@millrace/redis';
-import { Replica } from '@millrace/runtime';
+import { Replica, topicsOfJob } from '@millrace/runtime';
 import { clientOf, type JobClient } from './job-client';
 import type { Config } from './options';
 
@@ -23,7 +23,8 @@ export async function launch(
   const plan = planFor(config.parallelism ?? Infinity);
   checkGroups(plan, config);
   const name = storedName(jobName, config);
-  if (!config.kafka) refuseKafkaConnectors(plan);
+  if (!config.kafka) refuseKafkaUsers(plan, config);
+  checkDeadLetterTopic(plan, name, config);
   const { kafka = new InMemoryKafka(), redis } = config;
   if (!config.kafka) (kafka as InMemoryKafka).broker.isEverReplayed = false;
   const clock = systemClock;
@@ -32,10 +33,10 @@ export async function launch(
   const logger: Logger = config.isLocal ? { ...prefixed(named, ''), log: ignore } : named;
 
   const startedAtMs = clock.elapsedMs();
-  const { parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups } = config;
+  const { parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups, deadLetterTopic } = config;
   const replica = await Replica.start(
     planFor,
-    { name, parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups },
+    { name, parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups, deadLetterTopic },
     {
       log: kafka instanceof InMemoryKafka ? new MemoryLog(kafka.broker) : new KafkaLog(kafka, clock),
       store: redis === undefined ? new MemoryStore() : new RedisStore(redis, clock),
@@ -67,11 +68,22 @@ function checkGroups(plan: JobPlan, { groups, logger }: Config): void {
   );
 }
 
-function refuseKafkaConnectors({ operators }: JobPlan): void {
-  const connector = operators.find(({ node }) => node.source?.type === 'kafka' || node.sink?.topics);
-  if (!connector) return;
+function checkDeadLetterTopic({ sources }: JobPlan, name: string, { deadLetterTopic: topic }: Config): void {
+  if (topic === undefined) return;
+  const isRead = sources.some(
+    ({ node: { source } }) => source?.type === 'kafka' && Array.isArray(source.topics) && source.topics.includes(topic),
+  );
+  if (!isRead && !Object.values(topicsOfJob(name)).includes(topic)) return;
   throw new InvalidJobError(
-    `Operator ${connector.label} needs Kafka, but there is no kafka option. ` +
+    `The job reads its deadLetterTopic "${topic}", so a bad record would go round for ever. Give it a topic of its own.`,
+  );
+}
+
+function refuseKafkaUsers({ operators }: JobPlan, { deadLetterTopic }: Config): void {
+  const connector = operators.find(({ node }) => node.source?.type === 'kafka' || node.sink?.topics);
+  if (!connector && deadLetterTopic === undefined) return;
+  throw new InvalidJobError(
+    `${connector ? `Operator ${connector.label}` : 'The option deadLetterTopic'} needs Kafka, but there is no kafka option. ` +
       'Pass kafka: { brokers: ["host:9092"] } or set KAFKA_BROKERS. To run with no servers, pass an InMemoryKafka.',
   );
 }

@@ -1,5 +1,6 @@
 import {
   checkOptionNames,
+  checkTopicName,
   type Duration,
   InvalidOptionError,
   type Logger,
@@ -31,6 +32,8 @@ export interface JobOptions {
   stateCacheSize?: Size;
   /** The slot sharing groups that this replica hosts. `MILLRACE_SLOT_SHARING_GROUPS`, with commas. Default: all. */
   slotSharingGroups?: readonly string[];
+  /** An existing topic that gets each bad record once, while the job goes on. Default: a bad record stops the job. */
+  deadLetterTopic?: string;
 }
 
 export interface EnvironmentOptions extends JobOptions {
@@ -58,6 +61,7 @@ export interface Config {
   readonly sessionTimeoutMs: number;
   readonly stateCacheBytes: number;
   readonly groups: readonly string[] | undefined;
+  readonly deadLetterTopic: string | undefined;
   parallelism: number | undefined;
   checkpointIntervalMs: number;
 }
@@ -70,6 +74,7 @@ const NAMES = [
   'sessionTimeout',
   'stateCacheSize',
   'slotSharingGroups',
+  'deadLetterTopic',
   'logger',
   'handleSignals',
 ];
@@ -98,7 +103,8 @@ export function resolveOptions(options: EnvironmentOptions, isLocal: boolean): C
     if (option !== undefined) return parse(option as NonNullable<EnvironmentOptions[Name]>, `The option ${name}`);
     return text === undefined ? undefined : parse(text, variableName);
   };
-  const { logger = stderrLogger, handleSignals = true } = options;
+  const { logger = stderrLogger, handleSignals = true, deadLetterTopic } = options;
+  if (deadLetterTopic !== undefined) checkTopicName(deadLetterTopic, 'The option deadLetterTopic');
   if (![logger?.log, logger?.warn, logger?.error].every((method) => typeof method === 'function')) {
     throw new InvalidOptionError('The option logger must have the methods log, warn and error, as console has.');
   }
@@ -125,6 +131,7 @@ export function resolveOptions(options: EnvironmentOptions, isLocal: boolean): C
     redis: needsNoRedis ? undefined : setting('redis', 'REDIS_URL', checkRedisConfig),
     logger,
     handleSignals,
+    deadLetterTopic,
     parallelism: setting('parallelism', 'MILLRACE_PARALLELISM', toParallelism) ?? (isLocal ? 1 : undefined),
     checkpointIntervalMs: setting('checkpointInterval', 'MILLRACE_CHECKPOINT_INTERVAL', toCheckpointInterval) ?? 100,
     sessionTimeoutMs:

@@ -1,2 +1,2 @@
-export { type JobSettings, MAX_PARALLELISM, type Services } from './job';
+export { type JobSettings, MAX_PARALLELISM, type Services, topicsOfJob } from './job';
 export { Replica, type ReplicaStatus } from './replica';

@@ -1,6 +1,7 @@
 import type { Logger } from '@millrace/base';
 import type { JobPlan } from '@millrace/core';
 import type { Clock, Log, StateStore } from '@millrace/ports';
+import type { KnownRules } from './checkpoint/topic-rules';
 import type { Manifest } from './manifest/manifest';
 
 /** All that the runtime knows of the world outside. A replica connects the log and the store, and closes them. */
@@ -22,6 +23,8 @@ export interface JobSettings {
   readonly stateCacheBytes: number;
   /** The slot sharing groups that this replica hosts. `undefined`: all. */
   readonly groups?: readonly string[];
+  /** `undefined`: a bad record stops the job. */
+  readonly deadLetterTopic?: string;
 }
 
 /** A job that has been started on this replica. */
@@ -32,6 +35,8 @@ export interface Job extends Services {
   readonly topics: JobTopics;
   /** Unique to this replica. */
   readonly transactionalId: string;
+  /** What this replica has learnt of the topics that it writes to. It outlives a worker. */
+  readonly topicRules: KnownRules;
 }
 
 export interface JobTopics {

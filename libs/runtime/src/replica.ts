@@ -3,6 +3,7 @@ import { BadRecordError, ignore, messageOf, MillraceError, Wakeup } from '@millr
 import type { JobPlan } from '@millrace/core';
 import { isLogError, missingTopic, type PartitionOffset, settledWithin, sleep } from '@millrace/ports';
 import { Committer } from './checkpoint/committer';
+import { KnownRules } from './checkpoint/topic-rules';
 import { Membership } from './group/membership';
 import { StrayTransactions } from './group/stray-transactions';
 import { type Job, type JobSettings, type Services, topicsOfJob, transactionTimeoutMs } from './job';
@@ -46,11 +47,12 @@ export class Replica {
       const named = [
         ...kafkaSourcesOf(outline).flatMap(({ source }) => namedTopics(source)),
         ...outline.operators.flatMap(({ node }) => node.sink?.topics ?? []),
+        ...(settings.deadLetterTopic === undefined ? [] : [settings.deadLetterTopic]),
       ];
       const existing = await log.partitionCounts(named);
       for (const topic of named) if (!existing.has(topic)) throw missingTopic(topic);
 
-      const counts = await findSourceTopics(log, outline, topics);
+      const counts = await findSourceTopics(log, outline, settings);
       for (const { uid, source } of kafkaSourcesOf(outline)) {
         const { topics: pattern } = source;
         if (!('test' in pattern) || [...counts.keys()].some((topic) => pattern.test(topic))) continue;
@@ -58,7 +60,7 @@ export class Replica {
       }
       const { manifest, plan } = await openManifest(services, settings, planFor, counts, new AbortController().signal);
       const transactionalId = `${settings.name}.${services.uniqueId()}`;
-      const job: Job = { ...services, plan, settings, manifest, topics, transactionalId };
+      const job: Job = { ...services, plan, settings, manifest, topics, transactionalId, topicRules: new KnownRules() };
       const membership = new Membership(job, counts);
       const [committer, strays] = [new Committer(job, membership), new StrayTransactions(job, membership)];
       return new Replica({ job, membership, committer, strays, skips: new SkipCounter(job.logger) });

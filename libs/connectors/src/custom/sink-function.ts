@@ -43,24 +43,24 @@ const MAX_WAITING = 8;
 const STATE = new ValueStateDescriptor<unknown>('state');
 
 type Call = (value: unknown, ctx: SinkContext) => unknown;
+type Waiting = [value: unknown, ctx: SinkContext, origin: RecordOrigin];
 
 /** Calls `invoke` at once while it is synchronous, and otherwise queues the elements behind the call under way. */
 function callsInTurn(
   invoke: Call,
   context: OperatorContext,
 ): { push(value: unknown): void; done(): Promise<void> | undefined } {
-  const waiting: [value: unknown, ctx: SinkContext, origin: RecordOrigin][] = [];
+  const waiting: Waiting[] = [];
   let draining: Promise<void> | undefined;
-  async function drain(first: PromiseLike<unknown>, origin: RecordOrigin): Promise<void> {
-    try {
-      await first;
-      for (let next; !context.signal.aborted && (next = waiting.shift());) {
-        context.setBlocked(waiting.length >= MAX_WAITING);
-        origin = next[2];
-        await invoke(next[0], next[1]);
+  async function drain(first: PromiseLike<unknown>, call: Waiting): Promise<void> {
+    for (let next: Waiting | undefined = call; next && !context.signal.aborted; next = waiting.shift()) {
+      const [value, ctx, origin] = next;
+      context.setBlocked(waiting.length >= MAX_WAITING);
+      try {
+        await (next === call ? first : invoke(value, ctx));
+      } catch (error) {
+        if (!context.signal.aborted) context.reject(error, value, origin);
       }
-    } catch (error) {
-      throw context.failure(error, origin);
     }
     draining = undefined;
   }
@@ -71,9 +71,9 @@ function callsInTurn(
       try {
         if (draining) return context.setBlocked(waiting.push([detach(value), ctx, context.origin]) >= MAX_WAITING);
         const result = invoke(value, ctx);
-        if (isThenable(result)) (draining = drain(result, context.origin)).catch(ignore);
+        if (isThenable(result)) (draining = drain(result, [value, ctx, context.origin])).catch(ignore);
       } catch (error) {
-        throw context.failure(error);
+        context.reject(error, value);
       }
     },
   };

@@ -128,15 +128,15 @@ class FileSinkOperator<T> implements Operator {
     try {
       const { timestampMs } = context.time;
       const bucket = settings.bucket(element, Math.abs(timestampMs) <= 8.64e15 ? timestampMs : context.nowMs());
-      const file = getOrCreate(this.byBucket, bucket, () => this.begin(bucket));
       const layout = csvLayoutOf(settings.format);
       const line = (fields: readonly unknown[]): string => `${csvLine(fields, layout?.delimiter ?? ',')}\n`;
+      const parts = layout ? [line(fieldsOf(element, layout.names))] : [settings.format.encode(element), '\n'];
+      const file = getOrCreate(this.byBucket, bucket, () => this.begin(bucket));
       if (layout?.header && layout.names && file.output.length === 0) file.output.append(line(layout.names));
-      for (const bytes of layout ? [line(fieldsOf(element, layout.names))] : [settings.format.encode(element), '\n'])
-        file.output.append(bytes);
+      for (const bytes of parts) file.output.append(bytes);
       if (file.output.length >= settings.maxBytes) this.finish(bucket);
     } catch (error) {
-      throw context.failure(error);
+      context.reject(error, element);
     }
   }
 

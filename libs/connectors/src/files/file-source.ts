@@ -173,11 +173,21 @@ class FileReader implements Reader {
     const { path, start, version } = split;
     output.setOrigin({ file: start === 0 ? path : `${path} (from byte ${start})` });
     let line = 0;
+    let firstLine: number | undefined;
     try {
       for await (const rows of this.rowsOf(split)) {
         for (const row of rows.filter(({ number }) => number > afterLine)) {
           line = row.number;
-          const waiting = output.emit(row.value(), [path, start, version, line] satisfies Position, line);
+          const position: Position = [path, start, version, line];
+          let value: unknown;
+          try {
+            value = row.value();
+          } catch (cause) {
+            const offset = line + (firstLine ??= await linesBefore(split));
+            await output.reject(cause, row.raw, position, { file: path, offset });
+            continue;
+          }
+          const waiting = output.emit(value, position, line);
           if (waiting) await waiting;
         }
         this.context.signal.throwIfAborted();
@@ -194,14 +204,14 @@ class FileReader implements Reader {
     }
   }
 
-  private async *rowsOf(split: Split): AsyncGenerator<Row[]> {
+  private async *rowsOf(split: Split): AsyncGenerator<(Row & { readonly raw?: Buffer })[]> {
     const { format, maxRecordBytes } = this.settings;
     const layout = csvLayoutOf(format);
     if (layout) return yield* csvRows(readLines(split, this.settings), layout, maxRecordBytes);
     const isBlank = (bytes: Buffer): boolean => bytes.every((byte) => byte === 0x20 || byte === 0x09);
     for await (const lines of readLines(split, this.settings)) {
       const kept = isText(format) ? lines : lines.filter(({ bytes }) => !isBlank(bytes));
-      yield kept.map(({ bytes, number }) => ({ number, value: () => format.decode(bytes) }));
+      yield kept.map(({ bytes, number }) => ({ number, raw: bytes, value: () => format.decode(bytes) }));
     }
   }
 }

@@ -1,7 +1,7 @@
 import { isUint8Array } from 'node:util/types';
 import { ByteWriter, checkFunction, checkOptionNames, checkTopicName, typeOf } from '@millrace/base';
 import { type Codec, codecOf, type Format } from '@millrace/formats';
-import type { RecordHeader } from '@millrace/ports';
+import type { RecordHeader, RecordWriter } from '@millrace/ports';
 import {
   END_OF_TIME,
   type OperatorContext,
@@ -9,6 +9,7 @@ import {
   refusePromise,
   type Sink,
   type TopicOutput,
+  type TopicRules,
   toTimestamp,
 } from '@millrace/core';
 
@@ -63,29 +64,28 @@ class KafkaSinkOperator<T, V> implements Output {
 
   push(element: T): void {
     const { options, key } = this;
+    let records: RecordWriter | undefined;
     try {
       const keyLength = this.writeKey(options.key?.(element));
       const value = options.value ? refusePromise(options.value(element)) : element;
       const headers = options.headers && toHeaders(options.headers(element));
-      const timestampMs = this.timestampOf(element);
       const topic = this.outputFor(element);
-      const records = topic.partitionFor(key.buffer, keyLength).writer();
+      const { rules } = topic;
+      const timestampMs = this.timestampOf(element, rules);
+      if (keyLength < 0 && rules.needsKey)
+        throw new TypeError(`Its output has no key, which the compacted topic "${this.lastTopic}" needs`);
+      records = topic.partitionFor(key.buffer, keyLength).writer();
       const before = records.sizeBytes;
-      records.append(
-        timestampMs,
-        key.buffer,
-        keyLength,
-        value as V,
-        value === undefined ? undefined : this.codec,
-        headers,
-      );
-      if (records.sizeBytes - before > topic.maxRecordBytes) {
+      const writer = value === undefined ? undefined : this.codec;
+      records.append(timestampMs, key.buffer, keyLength, value as V, writer, headers);
+      if (records.sizeBytes - before > rules.maxRecordBytes) {
         throw new RangeError(
           `Its output takes ${records.sizeBytes - before} bytes, more than max.message.bytes of topic "${this.lastTopic}" allows`,
         );
       }
     } catch (error) {
-      throw this.context.failure(error);
+      records?.undoAppend();
+      this.context.reject(error, element);
     }
   }
 
@@ -100,11 +100,16 @@ class KafkaSinkOperator<T, V> implements Output {
     return this.lastOutput;
   }
 
-  /** Kafka has no timestamps before 1970, and a global window's result has one past every date. */
-  private timestampOf(element: T): number {
+  /** Kafka has no timestamps before 1970, and a window's result has the window's end, which may be far ahead. */
+  private timestampOf(element: T, { maxBehindMs, maxAheadMs }: TopicRules): number {
     const { timestamp } = this.options;
     const timestampMs = timestamp ? toTimestamp(timestamp(element)) : this.context.time.timestampMs;
-    return timestampMs >= 0 && timestampMs < END_OF_TIME ? timestampMs : this.context.nowMs();
+    const nowMs = this.context.nowMs();
+    if (!(timestampMs >= 0 && timestampMs < END_OF_TIME)) return nowMs;
+    if (timestampMs >= nowMs - maxBehindMs && timestampMs <= nowMs + maxAheadMs) return timestampMs;
+    if (!timestamp) return nowMs;
+    const setting = `message.timestamp.${timestampMs > nowMs ? 'after' : 'before'}.max.ms`;
+    throw new RangeError(`Its timestamp is further from now than ${setting} of topic "${this.lastTopic}" allows`);
   }
 
   /** Returns its length, or -1 for no key. */

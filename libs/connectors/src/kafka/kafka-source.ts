@@ -1,5 +1,14 @@
 import { isRegExp } from 'node:util/types';
-import { checkOptionNames, checkTopicName, groupBy, InvalidOptionError, messageOf, show } from '@millrace/base';
+import {
+  checkOptionNames,
+  checkTopicName,
+  groupBy,
+  InvalidOptionError,
+  messageOf,
+  show,
+  type Size,
+  toBytes,
+} from '@millrace/base';
 import { type Codec, codecOf, type Format, isText, text } from '@millrace/formats';
 import type { RecordCursor } from '@millrace/ports';
 import { type KafkaSourceSpec, type Key, type Source, TOMBSTONE } from '@millrace/core';
@@ -12,6 +21,10 @@ export interface KafkaSourceOptions<T> {
   startFrom?: 'earliest' | 'latest';
   /** Ends at the offsets seen at the job's first start. Default: `false`. */
   bounded?: boolean;
+  /** A larger record is a bad one, and is not decoded. Default: `'16mb'`. */
+  maxRecordSize?: Size;
+  /** If Kafka has deleted records before the job read them: stop, or log their offsets and go on. Default: `'fail'`. */
+  onDataLoss?: 'fail' | 'skip';
 }
 
 export interface KafkaRecordSourceOptions<T, K = string> extends KafkaSourceOptions<T> {
@@ -32,7 +45,9 @@ export interface KafkaRecord<T, K = string> {
   offset: number;
 }
 
-const OPTIONS = ['topic', 'format', 'startFrom', 'bounded'];
+const OPTIONS = ['topic', 'format', 'startFrom', 'bounded', 'maxRecordSize', 'onDataLoss'];
+/** Decoded, a record can take twenty times its size of heap. */
+const DEFAULT_MAX_RECORD_BYTES = 16 * 2 ** 20;
 
 /** The values of committed records. Tombstones are skipped and counted. */
 export function kafkaSource<T>(options: KafkaSourceOptions<T>): Source<T> {
@@ -67,6 +82,8 @@ export interface KafkaTableOptions<Row> {
   keyFormat?: Format<Key>;
   /** Whether it ends at the offsets of the job's first start. Default: if all the job's other sources end by themselves. */
   bounded?: boolean;
+  /** A larger record is a bad one. Default: `'16mb'`. */
+  maxRecordSize?: Size;
 }
 
 declare const rowType: unique symbol;
@@ -82,7 +99,7 @@ export interface KafkaTable<Row> {
 }
 
 export function kafkaTable<Row>(options: KafkaTableOptions<Row>): KafkaTable<Row> {
-  checkOptionNames(options, ['topic', 'format', 'keyFormat', 'bounded'], 'kafkaTable');
+  checkOptionNames(options, ['topic', 'format', 'keyFormat', 'bounded', 'maxRecordSize'], 'kafkaTable');
   const codec = codecOf(options.format, 'The format of kafkaTable');
   const { keyFormat = text() } = options;
   const keyCodec = codecOf<Key>(keyFormat, 'The keyFormat of kafkaTable');
@@ -118,14 +135,28 @@ function toSource<T>(
   options: KafkaSourceOptions<unknown>,
   decode: KafkaSourceSpec['decode'],
 ): Source<T> {
-  const { topic, startFrom = 'earliest', bounded = false } = options;
+  const {
+    topic,
+    startFrom = 'earliest',
+    bounded = false,
+    maxRecordSize = DEFAULT_MAX_RECORD_BYTES,
+    onDataLoss = 'fail',
+  } = options;
   if (startFrom !== 'earliest' && startFrom !== 'latest') {
     throw new InvalidOptionError(`The startFrom of ${owner} is ${show(startFrom)}. Give "earliest" or "latest".`);
   }
   if (typeof bounded !== 'boolean') {
     throw new InvalidOptionError(`The bounded of ${owner} is ${show(bounded)}. Give true or false.`);
   }
-  return { spec: { type: 'kafka', kind: 'kafkaSource', topics: toTopics(topic, owner), startFrom, bounded, decode } };
+  if (onDataLoss !== 'fail' && onDataLoss !== 'skip') {
+    throw new InvalidOptionError(`The onDataLoss of ${owner} is ${show(onDataLoss)}. Give "fail" or "skip".`);
+  }
+  const topics = toTopics(topic, owner);
+  const limits = {
+    maxRecordBytes: toBytes(maxRecordSize, `The maxRecordSize of ${owner}`),
+    skipsGaps: onDataLoss === 'skip',
+  };
+  return { spec: { type: 'kafka', kind: 'kafkaSource', topics, startFrom, bounded, ...limits, decode } };
 }
 
 function toTopics(topic: KafkaSourceOptions<unknown>['topic'], owner: string): readonly string[] | RegExp {

@@ -54,11 +54,19 @@ export function socketSource(host: string, port: number, options: SocketSourceOp
 
   async function run(context: OperatorContext, output: ReaderOutput): Promise<void> {
     let index = 0;
+    function emitOne(record: Buffer, offset: number): Promise<void> | undefined {
+      let line: string;
+      try {
+        line = format.decode(record);
+      } catch (error) {
+        return output.reject(error, Buffer.from(record), undefined, { offset });
+      }
+      return output.emit(delimiter === '\n' ? line.replace(/\r$/, '') : line, undefined, offset);
+    }
     async function emitAll(splitter: Splitter, chunk?: Buffer): Promise<void> {
       try {
         for (const [record] of splitter.feed(chunk)) {
-          const line = format.decode(record);
-          await output.emit(delimiter === '\n' ? line.replace(/\r$/, '') : line, undefined, index++);
+          await emitOne(record, index++);
         }
       } catch (error) {
         await output.inTurn(() => {

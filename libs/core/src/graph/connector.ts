@@ -32,6 +32,9 @@ export interface KafkaSourceSpec {
   readonly bounded: boolean | undefined;
   /** Its watermark says only whether it has read what was there at the job's first start. */
   readonly isTable?: boolean;
+  readonly maxRecordBytes: number;
+  /** It goes on past offsets that were deleted before it read them. */
+  readonly skipsGaps: boolean;
   decode(record: RecordCursor, topic: string, partition: number): unknown;
 }
 
@@ -41,6 +44,8 @@ export interface ReaderOutput {
   readonly restoredPosition: unknown;
   /** Returns a promise if the reader has to wait before it emits more. `index` counts within the origin. */
   emit(value: unknown, position: unknown, index: number, timestampMs?: number): Promise<void> | undefined;
+  /** In place of `emit`, for what cannot be decoded. The reader can go on, because a job that must stop aborts it. */
+  reject(cause: unknown, raw: unknown, position: unknown, origin: RecordOrigin): Promise<void> | undefined;
   emitWatermark(watermarkMs: number): void;
   /** Where the next elements come from. */
   setOrigin(origin: RecordOrigin): void;

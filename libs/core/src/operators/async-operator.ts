@@ -29,7 +29,7 @@ export interface AsyncOptions {
   timeout?: Duration;
   /** Whether results keep the order of their elements. Default: `true`. */
   ordered?: boolean;
-  /** Default: the first failure stops the job. */
+  /** Default: the first failure makes the element a bad record. */
   retry?: RetryOptions;
 }
 
@@ -126,14 +126,14 @@ export class AsyncOperator implements Operator {
   emitResult(): void {
     const { context } = this;
     const call = this.nextToEmit()!;
-    const [, timestampMs, , origin] = call.item.value as Held;
-    if ('error' in call.outcome!) throw context.failure(call.outcome.error, origin);
+    const [value, timestampMs, , origin] = call.item.value as Held;
     this.calls.delete(call);
     this.settled.delete(call);
     context.own.state.removeItem(call.item);
     context.origin = origin;
     context.outputTime.timestampMs = timestampMs;
-    context.output.push(call.outcome!.result);
+    if ('error' in call.outcome!) context.reject(call.outcome.error, value);
+    else context.output.push(call.outcome!.result);
   }
 
   private nextToEmit(): Call | undefined {

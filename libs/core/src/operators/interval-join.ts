@@ -3,8 +3,8 @@ import { copyValue } from '../codec/values';
 import { Domain, type Item, itemsOf, type Pane, slotOf, type Timer } from '../state/entries';
 import { LAST_TIME, NO_WATERMARK, toTimestamp } from '../watermarks/time';
 import { GLOBAL_WINDOW } from '../windowing/time-window';
+import { emitAll } from './call-output';
 import type { Operator, OperatorContext } from './operator';
-import { emitAll } from './stateless';
 
 /** The timestamps of a pair. That of a missing side is `NaN`. */
 export interface JoinContext {
@@ -79,7 +79,12 @@ export class IntervalJoinOperator implements Operator {
   private add(side: Side, value: unknown): void {
     const { spec, context } = this;
     const { keyed, time } = context;
-    const timestampMs = this.checkedTimestamp();
+    let timestampMs: number;
+    try {
+      timestampMs = toTimestamp(time.timestampMs);
+    } catch (error) {
+      return context.reject(error, value);
+    }
     if (timestampMs < time.watermarkMs) {
       const tag = spec.lateTags[side];
       return tag === undefined ? context.skipped('late record') : context.sideOutput(tag).push(value);
@@ -110,14 +115,6 @@ export class IntervalJoinOperator implements Operator {
     if (first) this.context.keyed.addTimer(pane, Domain.EventTime, timeOf(first) + this.keptMs[side]);
   }
 
-  private checkedTimestamp(): number {
-    try {
-      return toTimestamp(this.context.time.timestampMs);
-    } catch (error) {
-      throw this.context.failure(error);
-    }
-  }
-
   private emit(side: Side, value: unknown, valueMs: number, other: unknown, otherMs: number): void {
     const { context, spec } = this;
     const timestamp = (context.outputTime.timestampMs = otherMs > valueMs ? otherMs : valueMs);
@@ -126,9 +123,9 @@ export class IntervalJoinOperator implements Operator {
         side === 0
           ? spec.join(value, other, { leftTimestamp: valueMs, rightTimestamp: otherMs, timestamp })
           : spec.join(other, value, { leftTimestamp: otherMs, rightTimestamp: valueMs, timestamp });
-      emitAll(rows, context.output, context);
+      emitAll(rows, context);
     } catch (error) {
-      throw context.failure(error);
+      context.reject(error, side === 0 ? { left: value, right: other } : { left: other, right: value });
     }
   }
 

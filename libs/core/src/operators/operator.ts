@@ -5,6 +5,7 @@ import type { Timer } from '../state/entries';
 import type { StateScope } from '../state/handles';
 import type { KeyedState } from '../state/keyed-state';
 import type { EventTime } from '../watermarks/time';
+import type { Moment } from '../watermarks/watermark-tracker';
 import type { Accumulators } from './accumulators';
 
 export interface Output {
@@ -28,6 +29,8 @@ export interface Lifecycle {
   close?(): void | Promise<void>;
   /** At the interval of periodic watermarks. */
   tick?(): void;
+  /** Now and then, with when the stage's input last had nothing unread. See `WatermarkTracker.watch`. */
+  watch?(elapsedMs: number, drainedAt: Moment | undefined): void;
 }
 
 /** One subtask's instance of an operator. All but `push` and the lifecycle are for those that begin a stage. */
@@ -49,14 +52,23 @@ export interface Operator extends Output, Lifecycle {
   emitResult?(): void;
 }
 
-export interface TopicOutput {
-  /** The largest record that the topic takes, as far as we know. */
+/** What a topic takes, as far as we know. A broker refuses a whole batch for one record that breaks them. */
+export interface TopicRules {
   readonly maxRecordBytes: number;
+  /** It is compacted. */
+  readonly needsKey: boolean;
+  /** How far from the wall clock a record's timestamp may be. */
+  readonly maxBehindMs: number;
+  readonly maxAheadMs: number;
+}
+
+export interface TopicOutput {
+  readonly rules: TopicRules;
   /** The partition that Java's producer picks for the first `length` of `key`. A length of -1 means no key. */
   partitionFor(key: Uint8Array, length: number): PartitionOutput;
 }
 
-export type SkipReason = 'late record' | 'tombstone';
+export type SkipReason = 'late record' | 'tombstone' | 'bad record';
 
 export interface OperatorContext {
   readonly job: { readonly name: string; readonly id: string; readonly parameters: Readonly<Record<string, string>> };
@@ -78,6 +90,8 @@ export interface OperatorContext {
   /** Event time as its output has it. The same object, unless the operator sets event time itself. */
   readonly outputTime: EventTime;
   readonly hasPeriodicWatermarks: boolean;
+  /** For an operator that sets event time. Tells the stages after it. */
+  setIdle(isIdle: boolean): void;
 
   /** For an operator whose node has a layout. */
   readonly keyed: KeyedState;
@@ -91,7 +105,11 @@ export interface OperatorContext {
   setTimer(delayMs: number, callback: () => void): () => void;
   /** Where the element in hand entered the job. An operator that holds elements back restores it for each. */
   origin: RecordOrigin;
-  /** Wraps what a user's function threw, naming this operator and the record in hand, or else `origin`. */
+  /** Whether `reject` returns. A call's output then has to wait until the call has returned. */
+  readonly hasDeadLetters: boolean;
+  /** Makes a dead letter of the element in hand, or of the one from `origin`. With no dead-letter topic, it throws `failure`. */
+  reject(cause: unknown, element: unknown, origin?: RecordOrigin): void;
+  /** Stops the job, naming this operator and the record in hand, or else `origin`. Returns the error to throw. */
   failure(cause: unknown, origin?: RecordOrigin): Error;
   /** Stops the job from outside a call. */
   fail(error: unknown): void;

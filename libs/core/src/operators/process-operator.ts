@@ -1,9 +1,10 @@
 import { typeOf } from '@millrace/base';
-import { copyValue, detach } from '../codec/values';
+import { copyValue } from '../codec/values';
 import type { MapStateDescriptor } from '../state/descriptors';
 import { Domain, findTimer, type Timer } from '../state/entries';
 import { stateAccess } from '../state/handles';
 import { toTimerTime, visibleWatermark } from '../watermarks/time';
+import { CallOutput } from './call-output';
 import { type Collector, type FunctionInstance, OutputTag, running, type UserFunction } from './functions';
 import type { Operator, OperatorContext } from './operator';
 import type { TimerService } from './process-functions';
@@ -26,6 +27,7 @@ export class ProcessOperator implements Operator {
   private readonly calls: readonly (Call | undefined)[];
   private readonly ctx: object;
   private readonly out: Collector<unknown>;
+  private readonly rows: CallOutput;
   private timeDomain = 'event-time';
   private isInBroadcast = false;
 
@@ -35,10 +37,9 @@ export class ProcessOperator implements Operator {
   ) {
     this.instance = spec.fn.instantiate(context);
     this.calls = ['onTimer', ...spec.methods].map((name) => this.instance.method(name));
-    // What is emitted may be an object in state, which goes on changing.
-    const own = spec.isKeyed || spec.broadcastStates ? detach : (value: unknown): unknown => value;
-    this.out = { collect: (value) => context.output.push(own(value)) };
-    this.ctx = Object.defineProperties(this.contextMethods(own), {
+    this.rows = new CallOutput(context, spec.isKeyed || spec.broadcastStates !== undefined);
+    this.out = { collect: (value) => this.rows.emit(context.output, value) };
+    this.ctx = Object.defineProperties(this.contextMethods(), {
       timestamp: { get: () => context.time.timestampMs },
       key: { get: () => this.currentKey() },
       timeDomain: { get: () => this.timeDomain },
@@ -73,8 +74,10 @@ export class ProcessOperator implements Operator {
       const call = this.calls[index];
       if (call) refuseRows(call(argument, this.ctx, this.out), call.length !== 1 && call.length !== 2);
     } catch (error) {
-      throw this.context.failure(error);
+      this.rows.discard();
+      this.context.reject(error, index === 0 ? { key: this.currentKey(), timer: argument } : argument);
     }
+    this.rows.release();
   }
 
   private currentKey(): unknown {
@@ -86,7 +89,7 @@ export class ProcessOperator implements Operator {
     throw new TypeError(`${what} exists only for an element of a keyed stream. Call keyBy just before process`);
   }
 
-  private contextMethods(own: (value: unknown) => unknown): object {
+  private contextMethods(): object {
     const { context } = this;
     const register = (domain: Domain) => (timestamp: number) => {
       const { state, pane } = this.keyedScope('A timer');
@@ -112,7 +115,7 @@ export class ProcessOperator implements Operator {
       timerService,
       getCurrentKey: () => this.currentKey(),
       getBroadcastState: this.broadcastGetter(),
-      output: (tag: unknown, value: unknown) => context.sideOutput(idOfTag(tag)).push(own(value)),
+      output: (tag: unknown, value: unknown) => this.rows.emit(context.sideOutput(idOfTag(tag)), value),
     };
   }
 

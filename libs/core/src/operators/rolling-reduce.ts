@@ -1,4 +1,5 @@
 import { copyValue } from '../codec/values';
+import { ABSENT } from '../state/entries';
 import { addToAccumulator, type Aggregation } from './aggregation';
 import type { FunctionInstance } from './functions';
 import type { Operator, OperatorContext } from './operator';
@@ -27,7 +28,9 @@ export class RollingReduceOperator implements Operator {
       // State gets a copy of its own, so that the next call cannot change a row that has been emitted.
       keyed.setValue(keyed.current, copyValue(result));
     } catch (error) {
-      throw this.context.failure(error);
+      // What the call changed in place stays, so the changelog must get it too.
+      if (keyed.current.value !== ABSENT) keyed.setValue(keyed.current, keyed.current.value);
+      return this.context.reject(error, value);
     }
     output.push(result);
   }

@@ -1,12 +1,14 @@
-// Each operator guards only its own function, so that a failure further down keeps its own operator's name.
-import { typeOf } from '@millrace/base';
-import { WatermarkTracker } from '../watermarks/watermark-tracker';
+import { type Moment, WatermarkTracker } from '../watermarks/watermark-tracker';
 import type { WatermarkStrategy } from '../watermarks/watermark-strategy';
+import { emitAll } from './call-output';
 import { type FunctionInstance, type UserFunction } from './functions';
 import type { Operator, OperatorContext, Output } from './operator';
 import { refusePromise } from './refuse-promise';
 
 type Call = (value: unknown) => unknown;
+
+/** The result of a call whose element has become a dead letter. */
+const REJECTED = Symbol('rejected');
 
 abstract class FunctionOperator implements Operator {
   protected readonly output: Output;
@@ -40,46 +42,46 @@ abstract class FunctionOperator implements Operator {
     try {
       return refusePromise(fn(value));
     } catch (error) {
-      throw this.context.failure(error);
+      this.context.reject(error, value);
+      return REJECTED;
     }
   }
 }
 
 export class MapOperator extends FunctionOperator {
   push(value: unknown): void {
-    this.output.push(this.call(value, false));
+    const result = this.call(value, false);
+    if (result !== REJECTED) this.output.push(result);
   }
 
   pushSecond(value: unknown): void {
-    this.output.push(this.call(value, true));
+    const result = this.call(value, true);
+    if (result !== REJECTED) this.output.push(result);
   }
 }
 
 export class FilterOperator extends FunctionOperator {
   push(value: unknown): void {
-    if (this.call(value, false)) this.output.push(value);
+    const result = this.call(value, false);
+    if (result && result !== REJECTED) this.output.push(value);
   }
 }
 
 export class FlatMapOperator extends FunctionOperator {
   push(value: unknown): void {
-    emitAll(this.call(value, false), this.output, this.context);
+    this.emit(this.call(value, false), value);
   }
 
   pushSecond(value: unknown): void {
-    emitAll(this.call(value, true), this.output, this.context);
+    this.emit(this.call(value, true), value);
   }
-}
 
-/** Emits what a user's function returned. A generator runs, and may throw, between the elements. */
-export function emitAll(results: unknown, output: Output, context: OperatorContext): void {
-  try {
-    if (typeof results !== 'object' || results === null || !(Symbol.iterator in refusePromise(results))) {
-      throw new TypeError(`The function returned ${typeOf(results)}, but it must return an array or another iterable`);
+  private emit(results: unknown, value: unknown): void {
+    try {
+      if (results !== REJECTED) emitAll(results, this.context);
+    } catch (error) {
+      this.context.reject(error, value);
     }
-    for (const result of results as Iterable<unknown>) output.push(result);
-  } catch (error) {
-    throw context.failure(error);
   }
 }
 
@@ -91,7 +93,7 @@ export class TimestampOperator implements Operator {
     strategy: WatermarkStrategy<unknown>,
     private readonly context: OperatorContext,
   ) {
-    this.tracker = new WatermarkTracker(strategy, context.hasPeriodicWatermarks, context.outputTime.watermarkMs);
+    this.tracker = new WatermarkTracker(strategy, context, context.outputTime.watermarkMs);
   }
 
   push(value: unknown): void {
@@ -99,10 +101,17 @@ export class TimestampOperator implements Operator {
     try {
       outputTime.timestampMs = this.tracker.observe(value, time.timestampMs);
     } catch (error) {
-      throw this.context.failure(error);
+      return this.context.reject(error, value);
     }
+    if (outputTime.isIdle) this.context.setIdle(false);
     output.push(value);
     this.publish();
+  }
+
+  watch(elapsedMs: number, drainedAt: Moment | undefined): void {
+    this.tracker.watch(elapsedMs, drainedAt);
+    this.publish();
+    this.context.setIdle(this.tracker.isIdle);
   }
 
   tick(): void {

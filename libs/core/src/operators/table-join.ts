@@ -26,11 +26,9 @@ export class TableJoinOperator implements Operator {
   push(value: unknown): void {
     const { keyed, time, origin } = this.context;
     if (this.hasTextKeys && typeof keyed.current.key !== 'string') {
-      throw this.context.failure(
-        new TypeError(
-          "Its key is not text, as the table's are. Key by text, or give kafkaTable a keyFormat such as json()",
-        ),
-      );
+      const problem =
+        "Its key is not text, as the table's are. Key by text, or give kafkaTable a keyFormat such as json()";
+      return this.context.reject(new TypeError(problem), value);
     }
     if (time.watermarkMs >= TABLE_LOADED) return this.emit(value);
     keyed.appendItem(this.pane, WAITING, [value, time.timestampMs, origin]);
@@ -66,7 +64,7 @@ export class TableJoinOperator implements Operator {
     try {
       output.push(refusePromise(this.join(value, copyValue(keyed.findItem(this.pane, ROW)?.value))));
     } catch (error) {
-      throw this.context.failure(error);
+      this.context.reject(error, value);
     }
   }
 }

@@ -166,7 +166,10 @@ class MapHandle extends Handle implements MapState<unknown, unknown> {
 class AggregatingHandle extends Handle implements AggregatingState<unknown, unknown> {
   add(value: unknown): void {
     const item = this.find();
-    this.write(undefined, addToAccumulator(this.descriptor.aggregation!, item ? item.value : ABSENT, copyValue(value)));
+    this.write(
+      undefined,
+      addToAccumulator(this.descriptor.aggregation!, item ? this.read(item) : ABSENT, copyValue(value)),
+    );
   }
 
   get(): unknown {

@@ -22,6 +22,8 @@ export class EventTime {
   watermarkMs = NO_WATERMARK;
   /** With periodic watermarks, what the next one will be. */
   pendingWatermarkMs = NO_WATERMARK;
+  /** It does not hold time back for the stages after it. Change it through `setIdle`. */
+  isIdle = false;
 }
 
 export function toTimestamp(value: unknown): number {

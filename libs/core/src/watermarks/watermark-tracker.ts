@@ -1,37 +1,87 @@
 import { typeOf } from '@millrace/base';
 import { LAST_TIME, NO_WATERMARK, toTimestamp } from './time';
-import type { TimestampAssigner, WatermarkGenerator, WatermarkOutput, WatermarkStrategy } from './watermark-strategy';
+import type {
+  StrategySettings,
+  TimestampAssigner,
+  WatermarkGenerator,
+  WatermarkOutput,
+  WatermarkStrategy,
+} from './watermark-strategy';
+
+/** A quiet input's watermark moves in steps of up to this, because each costs a checkpoint. */
+const QUIET_STEP_MS = 1000;
+
+/** A reading of both clocks. */
+export interface Moment {
+  readonly elapsedMs: number;
+  readonly nowMs: number;
+}
+
+interface TrackerContext {
+  /** If so, a bound's watermark moves only with `tick`, and otherwise after every element. */
+  readonly hasPeriodicWatermarks: boolean;
+  nowMs(): number;
+}
 
 /** Applies a strategy to one ordered run of elements, such as a partition. */
 export class WatermarkTracker implements WatermarkOutput {
   /** What `watermarkMs` will be at the next tick. This is what a checkpoint keeps. */
   pendingMs: number;
+  /** For how long the input is known to have had no element, as of the last `watch`. */
+  silentMs = 0;
+  private hasHeard = true;
+  private silentSinceMs = 0;
+  private readonly settings: StrategySettings<unknown>;
   private readonly assigner: TimestampAssigner<unknown> | undefined;
   private readonly generator: WatermarkGenerator<unknown> | undefined;
+  private readonly maxSkewMs: number | undefined;
   /** Infinite unless the strategy has a bound. */
   private readonly lagMs: number;
+  private readonly needsTimestamps: boolean;
 
-  /** If it is periodic, a bound's watermark moves only with `tick`, and otherwise after every element. */
   constructor(
-    strategy: WatermarkStrategy<unknown>,
-    private readonly isPeriodic: boolean,
+    { settings, hasWatermarks }: WatermarkStrategy<unknown>,
+    private readonly context: TrackerContext,
     public watermarkMs = NO_WATERMARK,
   ) {
     this.pendingMs = watermarkMs;
-    this.assigner = strategy.assigner;
-    this.generator = strategy.createGenerator?.();
-    this.lagMs = (strategy.outOfOrdernessMs ?? Infinity) + 1;
+    this.settings = settings;
+    this.assigner = settings.assigner;
+    this.generator = settings.createGenerator?.();
+    this.maxSkewMs = settings.maxSkewMs;
+    this.lagMs = (settings.outOfOrdernessMs ?? Infinity) + 1;
+    this.needsTimestamps = hasWatermarks || this.assigner !== undefined || this.maxSkewMs !== undefined;
   }
 
-  /** Returns the element's timestamp, and moves `watermarkMs` to what holds after it. */
+  get isIdle(): boolean {
+    return !this.hasHeard && this.silentMs >= (this.settings.idleMs ?? Infinity);
+  }
+
+  /** Returns the element's timestamp, and moves `watermarkMs` to what holds after it. If it throws, nothing has moved. */
   observe(element: unknown, recordTimestampMs: number): number {
     const { assigner, generator } = this;
-    if (assigner === undefined && this.lagMs === Infinity && generator === undefined) return recordTimestampMs;
+    this.hasHeard = true;
+    if (!this.needsTimestamps) return recordTimestampMs;
     const timestampMs = toTimestamp(assigner ? assigner(element, recordTimestampMs) : recordTimestampMs);
-    if (timestampMs - this.lagMs > this.pendingMs) this.pendingMs = timestampMs - this.lagMs;
-    generator?.onEvent(element, timestampMs, this);
-    if (!this.isPeriodic) this.tick();
+    if (this.maxSkewMs !== undefined) this.checkSkew(timestampMs, this.maxSkewMs);
+    if (generator !== undefined) this.generate(generator, element, timestampMs);
+    else if (timestampMs - this.lagMs > this.pendingMs) this.pendingMs = timestampMs - this.lagMs;
+    if (!this.context.hasPeriodicWatermarks) this.watermarkMs = this.pendingMs;
     return timestampMs;
+  }
+
+  /**
+   * Call now and then. `drainedAt` is when the input last had nothing unread, if all that has come is read.
+   * Silence is counted up to then and not up to now, so a slow fetch or a paused process never passes for it.
+   */
+  watch(elapsedMs: number, drainedAt: Moment | undefined): void {
+    if (this.hasHeard) this.silentSinceMs = elapsedMs;
+    this.hasHeard = false;
+    this.silentMs = drainedAt ? Math.max(0, drainedAt.elapsedMs - this.silentSinceMs) : 0;
+    const { quietMs = Infinity, outOfOrdernessMs = 0 } = this.settings;
+    if (this.silentMs < quietMs) return;
+    const watermarkMs = drainedAt!.nowMs - quietMs - outOfOrdernessMs - 1;
+    if (watermarkMs - this.watermarkMs >= Math.min(quietMs, QUIET_STEP_MS)) this.emitWatermark(watermarkMs);
   }
 
   tick(): void {
@@ -45,5 +95,25 @@ export class WatermarkTracker implements WatermarkOutput {
     }
     if (watermarkMs > this.pendingMs)
       this.watermarkMs = this.pendingMs = Math.min(Math.floor(watermarkMs), LAST_TIME - 1);
+  }
+
+  private checkSkew(timestampMs: number, maxSkewMs: number): void {
+    const aheadMs = timestampMs - this.context.nowMs();
+    if (aheadMs <= maxSkewMs) return;
+    throw new RangeError(
+      `Its time, ${new Date(timestampMs).toISOString()}, is ${aheadMs} ms ahead of the wall clock, and withMaxFutureSkew allows ${maxSkewMs} ms`,
+    );
+  }
+
+  private generate(generator: WatermarkGenerator<unknown>, element: unknown, timestampMs: number): void {
+    const { watermarkMs, pendingMs } = this;
+    try {
+      generator.onEvent(element, timestampMs, this);
+      if (!this.context.hasPeriodicWatermarks) generator.onPeriodicEmit?.(this);
+    } catch (error) {
+      this.watermarkMs = watermarkMs;
+      this.pendingMs = pendingMs;
+      throw error;
+    }
   }
 }

@@ -1,41 +1,108 @@
-import { FIRST_LOOP_MARK, LAST_TIME } from './time';
+import { END_OF_TIME, FIRST_LOOP_MARK, LAST_TIME, NO_WATERMARK } from './time';
+
+/** Joins the watermarks of inputs that may be idle: partitions, or channels. */
+export class LeastWatermark {
+  private activeMs = END_OF_TIME;
+  private furthestIdleMs: number | undefined = undefined;
+
+  add(watermarkMs: number, isIdle: boolean): void {
+    if (isIdle && watermarkMs < LAST_TIME)
+      this.furthestIdleMs = Math.max(watermarkMs, this.furthestIdleMs ?? NO_WATERMARK);
+    else if (watermarkMs < this.activeMs) this.activeMs = watermarkMs;
+  }
+
+  /** An input that has ended does not count as active, or it would end time for the idle ones. */
+  get isIdle(): boolean {
+    return this.furthestIdleMs !== undefined && this.activeMs >= LAST_TIME;
+  }
+
+  /** When all are idle it is the furthest, so that the order in which they fell silent makes no difference. */
+  get watermarkMs(): number {
+    return this.isIdle ? this.furthestIdleMs! : this.activeMs;
+  }
+}
 
 /**
- * Joins the watermarks of its first `inputCount` channels into one that never goes back. Only those that count can
- * hold event time back. What lies beyond event time, such as the end of input, has to come from them all.
+ * Channels whose time comes from the same source subtasks form a cohort. Those sources fall silent and wake for all of
+ * them, but the news reaches one before another, and time must not run ahead of the rows that the other is about to send.
+ */
+export interface Cohorts {
+  /** By channel. */
+  readonly cohortOf: readonly number[];
+  /** By cohort, those whose sources include all of its own. */
+  readonly wider: readonly (readonly number[])[];
+}
+
+/**
+ * Joins the watermarks of its first `inputCount` channels into one that never goes back. Only those that count, and are
+ * not idle, can hold event time back. What lies beyond event time, such as the end of input, has to come from them all.
  */
 export class WatermarkValve {
+  isIdle = false;
   private counted: readonly boolean[];
+  private idle: readonly boolean[];
+  private hasIdle = false;
 
   constructor(
     readonly channelsMs: number[],
     private readonly inputCount: number,
     public watermarkMs: number,
+    private readonly cohorts: () => Cohorts,
   ) {
     this.counted = channelsMs.map(() => true);
+    this.idle = channelsMs.map(() => false);
   }
 
-  /** A channel from a subtask that has nothing to read must not hold time back. */
-  countOnly(counted: readonly boolean[]): void {
+  /** A channel from a subtask that has nothing to read does not count. */
+  setChannels(counted: readonly boolean[], idle: readonly boolean[]): void {
     // With none to count, time holds until all of them end.
     this.counted = counted.slice(0, this.inputCount).includes(true) ? counted : counted.map(() => true);
+    this.idle = idle;
+    this.hasIdle = idle.includes(true);
     this.recompute();
+  }
+
+  holdsTime(channel: number): boolean {
+    return channel < this.inputCount && this.counted[channel] && !this.idle[channel];
   }
 
   advance(channel: number, watermarkMs: number): void {
     const beforeMs = this.channelsMs[channel];
     this.channelsMs[channel] = watermarkMs;
-    if (beforeMs <= this.watermarkMs) this.recompute();
+    if (beforeMs <= this.watermarkMs || this.hasIdle) this.recompute();
   }
 
   private recompute(): void {
     const { channelsMs, counted } = this;
-    let leastMs = Number.MAX_SAFE_INTEGER;
+    let leastMs = END_OF_TIME;
     let leastCountedMs = LAST_TIME;
     for (let channel = 0; channel < this.inputCount; channel++) {
       if (channelsMs[channel] < leastMs) leastMs = channelsMs[channel];
       if (counted[channel] && channelsMs[channel] < leastCountedMs) leastCountedMs = channelsMs[channel];
     }
+    const joined = this.hasIdle ? this.joinCohorts() : undefined;
+    this.isIdle = joined?.isIdle ?? false;
+    if (joined) leastCountedMs = Math.min(joined.watermarkMs, LAST_TIME);
     this.watermarkMs = Math.max(this.watermarkMs, leastMs >= FIRST_LOOP_MARK ? leastMs : leastCountedMs);
+  }
+
+  private joinCohorts(): LeastWatermark {
+    const { channelsMs } = this;
+    const { cohortOf, wider } = this.cohorts();
+    const cohortsMs = wider.map(() => END_OF_TIME);
+    const active = new Set<number>();
+    cohortOf.forEach((cohort, channel) => {
+      if (!this.counted[channel]) return;
+      cohortsMs[cohort] = Math.min(cohortsMs[cohort], channelsMs[channel]);
+      if (this.idle[channel] || channelsMs[channel] >= LAST_TIME) return;
+      active.add(cohort);
+      for (const other of wider[cohort]) active.add(other);
+    });
+    const least = new LeastWatermark();
+    cohortsMs.forEach((watermarkMs, cohort) => {
+      if (active.has(cohort)) least.add(watermarkMs, false);
+      else least.add(Math.min(watermarkMs, ...wider[cohort].map((other) => cohortsMs[other])), true);
+    });
+    return least;
   }
 }

@@ -13,6 +13,8 @@ export interface WindowContents {
   sizeOf(pane: Pane): number;
   /** Passes the elements, or the one result, to `emit`. They are copies if the window `goesOn`. */
   fire(pane: Pane, window: TimeWindow, goesOn: boolean, emit: (values: unknown[]) => void): void;
+  /** Its elements, or its accumulator, as they are kept. */
+  kept(pane: Pane): unknown;
   clear(pane: Pane): void;
   /** `panes` are in the order of time, and `target` is one of them. */
   merge(panes: readonly Pane[], target: Pane): void;
@@ -26,7 +28,13 @@ export class AggregatedContents implements WindowContents {
   ) {}
 
   add(pane: Pane, value: unknown): void {
-    this.state.setPaneValue(pane, addToAccumulator(this.aggregation, pane.value, value));
+    let accumulator = pane.value;
+    try {
+      accumulator = addToAccumulator(this.aggregation, accumulator, value);
+    } finally {
+      // Even a call that throws may have changed it in place.
+      this.state.setPaneValue(pane, accumulator);
+    }
   }
 
   sizeOf(pane: Pane): number {
@@ -37,12 +45,17 @@ export class AggregatedContents implements WindowContents {
     emit([this.aggregation.result(goesOn ? copyValue(pane.value) : pane.value)]);
   }
 
+  kept(pane: Pane): unknown {
+    return pane.value === ABSENT ? undefined : pane.value;
+  }
+
   clear(pane: Pane): void {
     this.state.setPaneValue(pane, ABSENT);
   }
 
   merge(panes: readonly Pane[], target: Pane): void {
-    const values = panes.map(({ value }) => value).filter((value) => value !== ABSENT);
+    // Copies, so that a merge which throws leaves every session as it was.
+    const values = panes.flatMap(({ value }) => (value === ABSENT ? [] : [copyValue(value)]));
     if (values.length > 0)
       this.state.setPaneValue(target, copyValue(values.reduce((a, b) => this.aggregation.merge!(a, b))));
   }
@@ -77,6 +90,10 @@ export class BufferedContents implements WindowContents {
     else if (values.length > 0)
       emit([aggregation.result(values.reduce((sum, value) => addToAccumulator(aggregation, sum, value), ABSENT))]);
     if (goesOn) this.evict('evictAfter', items, window);
+  }
+
+  kept(pane: Pane): unknown {
+    return itemsOf(slotOf(pane, ELEMENTS)).map(({ value }) => (value as Stored)[0]);
   }
 
   clear(pane: Pane): void {

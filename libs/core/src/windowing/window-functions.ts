@@ -1,3 +1,4 @@
+import { CallOutput, emitAll } from '../operators/call-output';
 import {
   type Collector,
   type OutputTag,
@@ -6,7 +7,6 @@ import {
   type UserFunction,
 } from '../operators/functions';
 import { idOfTag } from '../operators/process-operator';
-import { emitAll } from '../operators/stateless';
 import { type StateAccess, stateAccess } from '../state/handles';
 import { visibleWatermark } from '../watermarks/time';
 import type { TimeWindow } from './time-window';
@@ -46,7 +46,7 @@ export const emitting =
 export const emittingAll =
   (toRows: Rows): Create =>
   (context) => ({
-    apply: (key, window, values) => emitAll(toRows(key, window, values), context.output, context),
+    apply: (key, window, values) => emitAll(toRows(key, window, values), context),
   });
 
 export const processing =
@@ -54,24 +54,31 @@ export const processing =
   (context, scope) => {
     const instance = fn.instantiate(context);
     const process = instance.method('process')!;
-    const out: Collector<unknown> = { collect: (value) => context.output.push(value) };
+    const rows = new CallOutput(context, false);
+    const out: Collector<unknown> = { collect: (value) => rows.emit(context.output, value) };
     const common = {
       ...instance.runtime,
       currentWatermark: () => visibleWatermark(context.time.watermarkMs),
       currentProcessingTime: () => context.nowMs(),
       windowState: stateAccess(() => scope, '\0window:'),
       globalState: instance.runtime,
-      output: (tag: unknown, value: unknown) => context.sideOutput(idOfTag(tag)).push(value),
+      output: (tag: unknown, value: unknown) => rows.emit(context.sideOutput(idOfTag(tag)), value),
     };
     return {
       open: () => instance.open(),
       close: () => instance.close(),
       apply(key, window, values) {
         const ctx = Object.assign(Object.create(common), { window }) as WindowContext;
-        refuseRows(
-          isKeyed ? process(key, ctx, values, out) : process(ctx, values, out),
-          process.length > (isKeyed ? 3 : 2),
-        );
+        try {
+          refuseRows(
+            isKeyed ? process(key, ctx, values, out) : process(ctx, values, out),
+            process.length > (isKeyed ? 3 : 2),
+          );
+        } catch (error) {
+          rows.discard();
+          throw error;
+        }
+        rows.release();
       },
     };
   };

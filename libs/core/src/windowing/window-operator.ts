@@ -99,11 +99,11 @@ export class WindowOperator implements Operator, OnMergeContext {
           ? trigger.onEventTime?.(timeMs, window, this)
           : trigger.onProcessingTime?.(timeMs, window, this);
       this.carryOut(result ?? 'continue', pane, window, isOver);
-      if (!isOver) return;
-      trigger.clear?.(window, this);
+      if (isOver) trigger.clear?.(window, this);
     } catch (error) {
-      throw this.context.failure(error);
+      this.rejectWindow(error, pane, window);
     }
+    if (!isOver) return;
     if (this.isMerging) Sessions.of(pane.cell).remove({ pane, window });
     this.state.dropPane(pane);
   }
@@ -176,13 +176,13 @@ export class WindowOperator implements Operator, OnMergeContext {
         }
         isAccepted = true;
         this.scope.window = pane;
+        this.scheduleCleanup(pane, window);
         // An element may become an accumulator, so each window needs its own.
         this.contents.add(pane, windows.length > 1 ? copyValue(kept) : kept, timestampMs);
         this.carryOut(spec.trigger.onElement(value, timestampMs, window, this), pane, window, false);
-        if (window.end !== Infinity) state.addTimer(pane, this.domain, this.cleanupTimeMs(window));
       }
     } catch (error) {
-      throw context.failure(error);
+      return context.reject(error, value);
     }
     if (isAccepted || !inEventTime || timestampMs + spec.allowedLatenessMs > watermarkMs) return;
     if (spec.lateTag === undefined) context.skipped('late record');
@@ -215,6 +215,7 @@ export class WindowOperator implements Operator, OnMergeContext {
     }
     sessions.add({ pane, window }, state);
     this.scope.window = pane;
+    this.scheduleCleanup(pane, window);
     if (parts.length > 0) this.spec.trigger.onMerge!(window, this);
     return { pane, window };
   }
@@ -238,12 +239,28 @@ export class WindowOperator implements Operator, OnMergeContext {
       const { outputTime } = this.context;
       const elementMs = outputTime.timestampMs;
       outputTime.timestampMs = window.maxTimestamp();
-      this.contents.fire(pane, window, result === 'fire' && !isOver, (values) =>
-        this.fn.apply(copyValue(pane.cell.key), window, values),
-      );
+      try {
+        this.contents.fire(pane, window, result === 'fire' && !isOver, (values) =>
+          this.fn.apply(copyValue(pane.cell.key), window, values),
+        );
+      } catch (error) {
+        this.rejectWindow(error, pane, window);
+      }
       outputTime.timestampMs = elementMs;
     }
     if (result !== 'fire') this.contents.clear(pane);
+  }
+
+  /** Before any of the user's code runs for it, so that a window goes in time whatever that throws. */
+  private scheduleCleanup(pane: Pane, window: TimeWindow): void {
+    if (window.end !== Infinity) this.state.addTimer(pane, this.domain, this.cleanupTimeMs(window));
+  }
+
+  /** Its dead letter holds what the window does, rather than the record that happened to fire it. */
+  private rejectWindow(cause: unknown, pane: Pane, { start, end }: TimeWindow): void {
+    const { context } = this;
+    if (!context.hasDeadLetters) throw context.failure(cause);
+    context.reject(cause, { key: pane.cell.key, window: { start, end }, contents: this.contents.kept(pane) }, {});
   }
 
   private isLate(window: TimeWindow): boolean {

@@ -143,13 +143,14 @@ export class MemoryBroker {
     });
   }
 
-  private fence(transactionalId: string): void {
+  /** Aborts the id's open transaction and ends its epoch, as a timeout does. */
+  fence(transactionalId: string): void {
     const epoch = this.epochs.get(transactionalId);
     if (epoch?.transaction) this.end(epoch, 'aborted');
     this.epochs.delete(transactionalId);
   }
 
-  private end(epoch: ProducerEpoch, state: 'committed' | 'aborted'): void {
+  protected end(epoch: ProducerEpoch, state: 'committed' | 'aborted'): void {
     const transaction = epoch.transaction!;
     epoch.transaction = undefined;
     transaction.cancelTimeout();

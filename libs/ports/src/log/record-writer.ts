@@ -20,6 +20,10 @@ export class RecordWriter {
   // A length precedes what it measures, as a varint. We leave as much room as the last one took, which is mostly right.
   private recordLengthWidth = 1;
   private valueLengthWidth = 1;
+  // As they were before the last `append`.
+  private sizeBefore = 0;
+  private countBefore = 0;
+  private maxTimestampBeforeMs = 0;
 
   get sizeBytes(): number {
     return this.out.position;
@@ -35,6 +39,9 @@ export class RecordWriter {
     headers = NO_HEADERS,
   ): void {
     const { out } = this;
+    this.sizeBefore = out.position;
+    this.countBefore = this.count;
+    this.maxTimestampBeforeMs = this.maxTimestampMs;
     if (this.count === 0) this.baseTimestampMs = this.maxTimestampMs = timestampMs;
     else if (timestampMs > this.maxTimestampMs) this.maxTimestampMs = timestampMs;
 
@@ -53,6 +60,13 @@ export class RecordWriter {
     if (headers.length > 0) this.writeHeaders(headers);
     this.recordLengthWidth = this.fillLength(recordAt, this.recordLengthWidth);
     this.count++;
+  }
+
+  /** Takes back the last `append`, whether it returned or threw half way. */
+  undoAppend(): void {
+    this.out.position = this.sizeBefore;
+    this.count = this.countBefore;
+    this.maxTimestampMs = this.maxTimestampBeforeMs;
   }
 
   appendBytes(timestampMs: number, key?: Uint8Array, value?: Uint8Array, headers?: readonly RecordHeader[]): void {

@@ -19,6 +19,8 @@ export interface InputSnapshot extends InboxSnapshot {
   readonly watermarkMs: number;
   readonly firedMs: number;
   readonly channelWatermarksMs: number[];
+  /** Each channel's last idle mark. Left out if none has one. */
+  readonly idleMarks?: string[];
 }
 
 /** A subtask's checkpoint, and the truth about its positions. Its records are keyed by uid. */
@@ -31,8 +33,8 @@ export interface Barrier {
   accumulators?: string;
   readonly sources: Record<string, SourcePositions | undefined>;
   readonly inputs: Record<string, InputSnapshot | undefined>;
-  /** For each edge, as `uid/input`, how many frames we have sent through each channel, and the last watermark in them. */
-  readonly sent: Record<string, { frames: number[]; watermarkMs: number } | undefined>;
+  /** For each edge, as `uid/input`, how many frames we have sent through each channel, and the last watermark and idle mark in them. */
+  readonly sent: Record<string, { frames: number[]; watermarkMs: number; idleMark?: string } | undefined>;
   /** The output watermark of each operator that sets one. */
   readonly watermarksMs: Record<string, number | undefined>;
 }

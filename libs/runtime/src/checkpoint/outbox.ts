@@ -32,7 +32,7 @@ export class Outbox {
   private readonly partitions = new Map<string, PartitionBuffer>();
   private readonly topics = new Map<string, SinkTopic>();
   private unacknowledgedBytes = 0;
-  private lookups = 0;
+  private readonly unfinished = new Set<Promise<void>>();
 
   constructor(
     private readonly job: Job,
@@ -44,15 +44,28 @@ export class Outbox {
     this.transaction.open();
     // Before any record, so that one which is too large for its topic can be named.
     for (const { node } of job.plan.operators) for (const name of node.sink?.topics ?? []) this.topic(name);
+    if (job.settings.deadLetterTopic !== undefined) this.topic(job.settings.deadLetterTopic);
   }
 
   get isFull(): boolean {
     return this.unacknowledgedBytes > MAX_UNACKNOWLEDGED_BYTES || this.blockers > 0 || !this.canCut;
   }
 
-  /** Not while there are records for a topic whose partitions we have yet to learn. */
   get canCut(): boolean {
-    return this.lookups === 0;
+    return this.unfinished.size === 0;
+  }
+
+  /** For work that will add records to the open transaction. Processing and the next cut wait for it. */
+  waitFor(work: Promise<void>): void {
+    this.unfinished.add(work);
+    work.then(() => {
+      this.unfinished.delete(work);
+      this.host.wake();
+    }, this.host.fail);
+  }
+
+  async untilCanCut(): Promise<void> {
+    while (!this.canCut) await Promise.all(this.unfinished);
   }
 
   partition(topic: string, partition: number): PartitionOutput {
@@ -67,11 +80,7 @@ export class Outbox {
   topic(name: string): TopicOutput {
     return getOrCreate(this.topics, name, () => {
       const topic = new SinkTopic(name, this.job, (partition) => this.partition(name, partition));
-      this.lookups++;
-      topic.lookUp().then(() => {
-        this.lookups--;
-        this.host.wake();
-      }, this.host.fail);
+      this.waitFor(topic.lookUp());
       return topic;
     });
   }
@@ -122,6 +131,7 @@ export class Outbox {
   private newTransaction(): Transaction {
     return new Transaction(this.producer, this.job.topics.changelog, {
       failed: this.host.fail,
+      refused: (topic, bytes) => this.topics.has(topic) && this.job.topicRules.noteRefusal(topic, bytes),
       sent: (bytes) => {
         this.unacknowledgedBytes -= bytes;
         this.host.wake();

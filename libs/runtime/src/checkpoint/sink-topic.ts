@@ -1,13 +1,13 @@
+import { isDeepStrictEqual } from 'node:util';
 import { partitionForKey } from '@millrace/base';
-import type { PartitionOutput, TopicOutput } from '@millrace/core';
-import { missingTopic, type RecordBlock, RecordCursor, RecordWriter, storedAt } from '@millrace/ports';
+import type { PartitionOutput, TopicOutput, TopicRules } from '@millrace/core';
+import { LogError, missingTopic, type RecordBlock, RecordCursor, RecordWriter, storedAt } from '@millrace/ports';
 import type { Job } from '../job';
-
-const BATCH_HEADER_BYTES = 61;
+import { keepsTo } from './topic-rules';
 
 /** Spreads a sink's records over a topic's partitions. Those that come before we know how many there are wait here. */
 export class SinkTopic implements TopicOutput {
-  maxRecordBytes = Infinity;
+  rules: TopicRules;
   private readonly partitions: PartitionOutput[] = [];
   private readonly waiting = new RecordWriter();
   private readonly waitingRoom: PartitionOutput = { writer: () => this.waiting };
@@ -20,7 +20,9 @@ export class SinkTopic implements TopicOutput {
     private readonly name: string,
     private readonly job: Job,
     private readonly openPartition: (partition: number) => PartitionOutput,
-  ) {}
+  ) {
+    this.rules = job.topicRules.of(name);
+  }
 
   partitionFor(key: Uint8Array, length: number): PartitionOutput {
     const { partitions } = this;
@@ -37,17 +39,25 @@ export class SinkTopic implements TopicOutput {
     const count = (await countNow()) ?? (await job.log.offset({ topic: name, partition: 0 }, 'start').then(countNow));
     if (count === undefined) throw missingTopic(name);
     const config = await job.log.topicConfig(name);
-    this.maxRecordBytes = Number(config['max.message.bytes'] ?? Infinity) - BATCH_HEADER_BYTES;
+    const assumed = this.rules;
+    job.topicRules.noteConfig(name, config);
+    this.rules = job.topicRules.of(name);
     const expires =
       config['cleanup.policy']?.includes('delete') && config['message.timestamp.type'] !== 'LogAppendTime';
     if (expires && Number(config['retention.ms']) >= 0) this.retentionMs = Number(config['retention.ms']);
     this.growTo(count);
+    this.emptyWaitingRoom(!isDeepStrictEqual(assumed, this.rules));
   }
 
   growTo(count: number): void {
     while (this.partitions.length < count) this.partitions.push(this.openPartition(this.partitions.length));
+  }
+
+  private emptyWaitingRoom(hasNewRules: boolean): void {
     const cursor = new RecordCursor(storedAt(0, this.waiting.take()));
     while (cursor.next()) {
+      if (hasNewRules && !keepsTo(this.rules, cursor, this.job.clock.nowMs()))
+        throw new LogError('too-large', `Topic "${this.name}" would refuse one of the first records for it.`);
       const key = cursor.key();
       this.partitionFor(key ?? cursor.buffer, key?.length ?? -1)
         .writer()

@@ -16,6 +16,8 @@ export type Delivery = readonly [deliver: (value: unknown) => void, value: unkno
 export interface TransactionListener {
   sent(bytes: number): void;
   failed(error: unknown): void;
+  /** The broker has refused one record for its size. Says whether going back to the last checkpoint would help. */
+  refused(topic: string, bytes: number): boolean;
 }
 
 /**
@@ -70,6 +72,7 @@ export class Transaction {
     } catch (cause) {
       if (!isLogError(cause, 'too-large')) throw cause;
       if (block.count === 1) {
+        if (this.listener.refused(place.topic, block.bytes.length)) throw cause;
         const problem = `Topic "${place.topic}" refused a record of ${block.bytes.length} bytes. Raise its max.message.bytes.`;
         throw new MillraceError('REFUSED', problem, { cause });
       }

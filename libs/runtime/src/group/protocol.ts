@@ -27,6 +27,8 @@ export interface Assignment {
   readonly transactionalIds: readonly string[];
   /** The graph that gets work. */
   readonly revision: number;
+  /** Names this rebalance, as a generation's number cannot once a group has expired. An older leader sends none. */
+  readonly round?: string;
   /** Every subtask has finished. */
   readonly ended: boolean;
 }
@@ -54,6 +56,7 @@ export function leadRebalance(members: NonNullable<JoinResult['members']>, job: 
     partitionCounts: [...counts],
     transactionalIds: all.map((member) => member.transactionalId),
     revision,
+    round: job.uniqueId(),
     ended: new Set(current.flatMap((member) => member.finished)).size === subtaskCount,
   };
 

@@ -1,9 +1,16 @@
 import { messageOf, MillraceError, Wakeup } from '@millrace/base';
+import type { Moment } from '@millrace/core';
 import { isLogError, RecordCursor, sleep, type StoredBlock, type TopicPartition } from '@millrace/ports';
 import type { SubtaskHost } from '../subtask/subtask-host';
-import { readWithoutGaps } from './read-records';
+import { GapError, readWithoutGaps } from './read-records';
 
 const RETRY_MS = 1000;
+
+export interface FeedListener {
+  onStall?(): void;
+  /** Offsets were deleted before they were read. The feed goes on after them, unless this throws. */
+  onGap?(gap: GapError): void;
+}
 
 /** Reads one partition ahead of its consumer, by about two fetches, and hands out records synchronously. */
 export class PartitionFeed implements TopicPartition {
@@ -11,11 +18,17 @@ export class PartitionFeed implements TopicPartition {
   readonly partition: number;
   /** The next offset to process. -1 until the partition's beginning is known. */
   position: number;
+  /** The last fetch left records behind for want of room. So it seems too before the first. */
+  isBehind = true;
 
   /** A number is an offset to skip to, past markers and aborted records. */
   private readonly queue: (StoredBlock | number)[] = [];
   private queuedBytes = 0;
   private cursor: RecordCursor | undefined;
+  /** Of the block that was opened last. */
+  private blockEnd = 0;
+  /** When the last fetch was sent, if it reached the partition's end. */
+  private fetchedAllAt: Moment | undefined;
   private readonly room = new Wakeup();
 
   /** With no `position`, it starts at the beginning. It reads nothing from `endOffset` on. */
@@ -24,7 +37,7 @@ export class PartitionFeed implements TopicPartition {
     position: number | undefined,
     private readonly endOffset: number,
     private readonly host: SubtaskHost,
-    private readonly onStall?: () => void,
+    private readonly listener: FeedListener,
   ) {
     this.topic = place.topic;
     this.partition = place.partition;
@@ -39,6 +52,21 @@ export class PartitionFeed implements TopicPartition {
 
   get isAtEnd(): boolean {
     return this.position >= this.endOffset;
+  }
+
+  get hasRecords(): boolean {
+    return this.cursor !== undefined || this.queuedBytes > 0;
+  }
+
+  /** When the partition last had nothing that we have not processed. `undefined` if it has now, or may have. */
+  get drainedAt(): Moment | undefined {
+    return this.hasRecords ? undefined : this.fetchedAllAt;
+  }
+
+  /** After `next` has thrown, passes over the rest of the block that it could not read. */
+  skipBlock(): void {
+    this.cursor = undefined;
+    this.position = Math.min(this.blockEnd, this.endOffset);
   }
 
   /** The next record, which from now on counts as processed. */
@@ -56,7 +84,7 @@ export class PartitionFeed implements TopicPartition {
     }
     this.position = this.endOffset;
     this.cursor = undefined;
-    this.queue.length = 0;
+    this.queue.length = this.queuedBytes = 0;
     return undefined;
   }
 
@@ -69,6 +97,8 @@ export class PartitionFeed implements TopicPartition {
       }
       this.queuedBytes -= item.sizeBytes;
       this.room.wake();
+      this.blockEnd = item.endOffset;
+      this.position = Math.max(this.position, Math.min(item.baseOffset, this.endOffset));
       this.cursor = new RecordCursor(item, this.position);
       return true;
     }
@@ -91,6 +121,8 @@ export class PartitionFeed implements TopicPartition {
         host.wake();
       } catch (error) {
         if (!isLogError(error, 'unavailable') || host.signal.aborted) throw error;
+        this.isBehind = false; // The other partitions must not wait for it.
+        host.wake();
         host.job.logger.warn(`Waiting to read topic "${topic}", partition ${partition}. ${error.message}`);
         await sleep(host.job.clock, RETRY_MS, host.signal);
       }
@@ -98,17 +130,28 @@ export class PartitionFeed implements TopicPartition {
   }
 
   private async fetch(offset: number): Promise<number> {
-    const { host, topic, partition } = this;
-    const { blocks, nextOffset, stalled } = await readWithoutGaps(
-      host.job.log,
-      { topic, partition, offset },
-      host.fetchBytes(),
-    );
-    if (stalled) this.onStall?.();
-    for (const block of blocks) {
-      this.queue.push(block);
-      this.queuedBytes += block.sizeBytes;
+    const { host, topic, partition, listener } = this;
+    const { log, clock } = host.job;
+    const sentAt = { elapsedMs: clock.elapsedMs(), nowMs: clock.nowMs() };
+    const maxBytes = host.fetchBytes();
+    try {
+      const { blocks, nextOffset, stalled, isAtEnd } = await readWithoutGaps(
+        log,
+        { topic, partition, offset },
+        maxBytes,
+      );
+      if (stalled) listener.onStall?.();
+      const bytes = blocks.reduce((sum, block) => sum + block.sizeBytes, 0);
+      for (const block of blocks) this.queue.push(block);
+      this.queuedBytes += bytes;
+      this.fetchedAllAt = isAtEnd ? sentAt : undefined;
+      if (this.isBehind) host.wake();
+      this.isBehind = !isAtEnd && nextOffset < this.endOffset && 2 * bytes >= maxBytes;
+      return nextOffset;
+    } catch (error) {
+      if (!(error instanceof GapError) || !listener.onGap) throw error;
+      listener.onGap(error);
+      return error.startOffset;
     }
-    return nextOffset;
   }
 }

@@ -3,6 +3,20 @@ import { isLogError, type Log, type PartitionOffset, type ReadResult, RecordCurs
 
 const READ_BYTES = 2 ** 20;
 
+/** Kafka has deleted offsets that we had yet to read. */
+export class GapError extends MillraceError {
+  constructor(
+    readonly problem: string,
+    /** Where the partition begins now. */
+    readonly startOffset: number,
+    cause: unknown,
+  ) {
+    super('DATA_LOSS', `${problem}. ${START_AFRESH}`, { cause });
+  }
+}
+
+const START_AFRESH = 'To go on without those records, start a new job under another name.';
+
 /** `log.read`, with a gap in the offsets turned into an error that names it. */
 export async function readWithoutGaps(log: Log, from: PartitionOffset, maxBytes: number): Promise<ReadResult> {
   try {
@@ -14,15 +28,14 @@ export async function readWithoutGaps(log: Log, from: PartitionOffset, maxBytes:
     if (from.offset >= start && from.offset <= end)
       return { blocks: [], nextOffset: from.offset, stalled: false, isAtEnd: false };
     const place = `topic "${from.topic}", partition ${from.partition}`;
-    const problem =
-      from.offset < start
-        ? `Offsets ${from.offset} to ${start - 1} of ${place} were deleted before the job read them`
-        : `The job has read ${place} up to offset ${from.offset}, but it now ends at ${end}: it was cut short or made again`;
-    throw new MillraceError(
-      'DATA_LOSS',
-      `${problem}. To go on without those records, start a new job under another name.`,
-      { cause },
-    );
+    if (from.offset < start)
+      throw new GapError(
+        `Offsets ${from.offset} to ${start - 1} of ${place} were deleted before the job read them`,
+        start,
+        cause,
+      );
+    const problem = `The job has read ${place} up to offset ${from.offset}, but it now ends at ${end}: it was cut short or made again`;
+    throw new MillraceError('DATA_LOSS', `${problem}. ${START_AFRESH}`, { cause });
   }
 }
 

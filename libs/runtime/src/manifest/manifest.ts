@@ -3,7 +3,7 @@ import { InvalidJobError, InvalidOptionError } from '@millrace/base';
 import type { JobPlan } from '@millrace/core';
 import { partitionId, RecordWriter, type TopicPartition } from '@millrace/ports';
 import { readRecords } from '../input/read-records';
-import { type JobSettings, MAX_PARALLELISM, type Services, topicsOfJob } from '../job';
+import { type Job, type JobSettings, MAX_PARALLELISM, type Services, topicsOfJob } from '../job';
 import { decodeVersioned, emptyRecord, encodeVersioned } from '../versioned-json';
 import { createManifestTopic, createStateTopics } from './job-topics';
 import { kafkaSourcesOf, type PartitionCounts, partitionsOfSource } from './source-topics';
@@ -46,7 +46,13 @@ export interface Manifest extends Omit<JobRecord, 'type'> {
   readonly tombstoneRetentionMs: number;
 }
 
-type ManifestRecord = JobRecord | GraphRecord;
+/** Every subtask has finished under that graph. */
+interface EndRecord {
+  readonly type: 'end';
+  readonly revision: number;
+}
+
+type ManifestRecord = JobRecord | GraphRecord | EndRecord;
 
 /** Reads the job's manifest, writing what it lacks, and makes sure of the job's other topics. */
 export async function openManifest(
@@ -56,16 +62,14 @@ export async function openManifest(
   counts: PartitionCounts,
   signal: AbortSignal,
 ): Promise<{ manifest: Manifest; plan: JobPlan }> {
-  const { log, clock } = services;
+  const { log } = services;
   const topics = topicsOfJob(settings.name);
   const place = { topic: topics.manifest, partition: 0 };
   await createManifestTopic(log, topics);
 
   let records = await readManifest(services, place, signal);
   const append = async (record: ManifestRecord): Promise<void> => {
-    const writer = new RecordWriter();
-    writer.appendBytes(clock.nowMs(), undefined, encodeVersioned(record));
-    await log.append(place, writer.take());
+    await appendRecord(services, place, record);
     records = await readManifest(services, place, signal);
   };
 
@@ -115,6 +119,27 @@ export async function openManifest(
     plan,
     manifest: { id, parallelism, groups, subtaskCount, revision: revision(), ranges, tombstoneRetentionMs },
   };
+}
+
+/** A replica that hosts only some of the subtasks cannot tell from theirs that the job has ended, once the others have left. */
+export async function hasEnded(job: Job, signal: AbortSignal): Promise<boolean> {
+  const records = await readManifest(job, { topic: job.topics.manifest, partition: 0 }, signal);
+  return records.some((record) => record.type === 'end' && record.revision === job.manifest.revision);
+}
+
+export async function recordEnd(job: Job, signal: AbortSignal): Promise<void> {
+  if (await hasEnded(job, signal)) return;
+  await appendRecord(
+    job,
+    { topic: job.topics.manifest, partition: 0 },
+    { type: 'end', revision: job.manifest.revision },
+  );
+}
+
+async function appendRecord({ log, clock }: Services, place: TopicPartition, record: ManifestRecord): Promise<void> {
+  const writer = new RecordWriter();
+  writer.appendBytes(clock.nowMs(), undefined, encodeVersioned(record));
+  await log.append(place, writer.take());
 }
 
 async function readManifest({ log }: Services, place: TopicPartition, signal: AbortSignal): Promise<ManifestRecord[]> {

@@ -1,7 +1,7 @@
 import { range } from '@millrace/base';
 import type { JobPlan, KafkaSourceSpec } from '@millrace/core';
 import type { Log, TopicPartition } from '@millrace/ports';
-import type { JobTopics } from '../job';
+import { type JobSettings, topicsOfJob } from '../job';
 
 /** By topic. */
 export type PartitionCounts = ReadonlyMap<string, number>;
@@ -15,13 +15,14 @@ export const namedTopics = ({ topics }: KafkaSourceSpec): readonly string[] => (
 const reads = ({ topics }: KafkaSourceSpec, topic: string): boolean =>
   'test' in topics ? topics.test(topic) : topics.includes(topic);
 
-/** The topics that the job's sources read, as far as they exist now. No pattern matches Kafka's or the job's own. */
-export async function findSourceTopics(log: Log, plan: JobPlan, own: JobTopics): Promise<PartitionCounts> {
+/** The topics that the job's sources read, as far as they exist now. No pattern matches Kafka's or the job's own, nor its dead letters. */
+export async function findSourceTopics(log: Log, plan: JobPlan, settings: JobSettings): Promise<PartitionCounts> {
+  const own = [...Object.values(topicsOfJob(settings.name)), settings.deadLetterTopic];
   const sources = kafkaSourcesOf(plan).map(({ source }) => source);
   const topics = new Set(sources.flatMap(namedTopics));
   if (sources.some(({ topics }) => 'test' in topics)) {
     for (const topic of await log.listTopics()) {
-      const isInternal = topic.startsWith('__') || Object.values(own).includes(topic);
+      const isInternal = topic.startsWith('__') || own.includes(topic);
       if (!isInternal && sources.some((source) => reads(source, topic))) topics.add(topic);
     }
   }

@@ -5,6 +5,8 @@ import { type Key, NO_WATERMARK, ValueDecoder, ValueEncoder } from '@millrace/co
 import { type Origin, OTHER_SOURCE, type Place } from '../subtask/origin';
 
 const VERSION = 1;
+/** Only a frame with an idle mark has it, so that a release which knows none can read the rest during an upgrade. */
+const VERSION_WITH_MARK = 2;
 
 enum Item {
   Element,
@@ -13,6 +15,7 @@ enum Item {
   FromOtherSource,
   FromTimer,
   FromFile,
+  IdleMark,
 }
 
 export interface ChannelAddress {
@@ -33,7 +36,7 @@ export interface Frame extends ChannelAddress {
 
 export function parseFrame(bytes: Buffer): Frame {
   const reader = new ByteReader(bytes, 1);
-  if (bytes[0] !== VERSION) throw unknownVersion('A shuffle record', bytes[0]);
+  if (bytes[0] !== VERSION && bytes[0] !== VERSION_WITH_MARK) throw unknownVersion('A shuffle record', bytes[0]);
   return {
     target: reader.string(),
     input: reader.varint(),
@@ -62,19 +65,26 @@ export class FrameWriter {
     private watermarkMs: number,
   ) {}
 
-  /** Returns how many bytes it took. */
-  element(key: Key | undefined, value: unknown, timestampMs: number, origin: Origin): number {
+  /** Returns how many bytes it took. If it throws, the element is left out, and the frame must be taken before the next. */
+  element(key: Key | undefined, value: unknown, timestampMs: number, origin: Origin, maxBytes: number): number {
     const { out, encoder } = this;
     const start = this.begin();
-    if (origin.place !== this.place) this.writePlace(origin.place);
-    writeStep(timestampMs, this.lastTimestampMs, out.uint8(Item.Element));
-    writeStep(origin.offset, this.lastOffset, out);
+    try {
+      if (origin.place !== this.place) this.writePlace(origin.place);
+      writeStep(timestampMs, this.lastTimestampMs, out.uint8(Item.Element));
+      writeStep(origin.offset, this.lastOffset, out);
+      encoder.key = undefined;
+      encoder.write(key, out);
+      if (typeof key === 'string') encoder.key = key;
+      encoder.write(value, out);
+      if (out.position - start > maxBytes)
+        throw new RangeError(`The element takes ${out.position - start} bytes, and a shuffle's limit is ${maxBytes}`);
+    } catch (error) {
+      out.position = start;
+      throw error;
+    }
     this.lastTimestampMs = timestampMs;
     this.lastOffset = origin.offset;
-    encoder.key = undefined;
-    encoder.write(key, out);
-    if (typeof key === 'string') encoder.key = key;
-    encoder.write(value, out);
     return out.position - start;
   }
 
@@ -84,6 +94,12 @@ export class FrameWriter {
     this.begin();
     writeStep(watermarkMs, this.lastWatermarkMs, this.out.uint8(Item.Watermark));
     this.watermarkMs = this.lastWatermarkMs = watermarkMs;
+  }
+
+  /** Says in which round of assignment the sender is idle, or with `''` that it is not. It must be a frame's last item. */
+  idleMark(round: string): void {
+    this.begin();
+    this.out.uint8(Item.IdleMark).string(round).buffer[0] = VERSION_WITH_MARK;
   }
 
   /** `undefined` if nothing has been written since the last one. */
@@ -121,6 +137,8 @@ export class FrameContents {
   readonly places: (Place | undefined)[] = [];
   /** The watermark before each element, and then the one after the last. */
   readonly watermarksMs: number[] = [];
+  /** What holds after all of that, if it changes. */
+  readonly idleMark: string | undefined = undefined;
 
   constructor(
     frame: Frame,
@@ -147,6 +165,8 @@ export class FrameContents {
         this.watermarksMs.push(watermarkMs);
       } else if (item === Item.Watermark) {
         watermarkMs = readStep(watermarkMs === NO_WATERMARK ? 0 : watermarkMs, input);
+      } else if (item === Item.IdleMark) {
+        this.idleMark = input.string();
       } else {
         place = readPlace(item, input);
       }

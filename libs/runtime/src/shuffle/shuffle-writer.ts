@@ -14,6 +14,7 @@ import {
   toKey,
 } from '@millrace/core';
 import type { Barrier } from '../checkpoint/barrier';
+import { rejectRecord } from '../subtask/bad-records';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { FrameWriter } from './frame';
 import { routerFor } from './routing';
@@ -38,12 +39,13 @@ export class ShuffleWriter implements Output {
   private bufferedBytes = 0;
   /** What every channel has been sent. */
   private flushedWatermarkMs: number;
+  private sentIdleMark: string;
   /** As they were at the last `flushInMemory`. */
   private offered = { bytes: 0, watermarkMs: NO_WATERMARK };
 
   constructor(
     private readonly edge: Edge,
-    private readonly time: EventTime,
+    readonly time: EventTime,
     private readonly host: SubtaskHost,
     barrier: Barrier,
   ) {
@@ -59,6 +61,9 @@ export class ShuffleWriter implements Output {
       ? [NO_WATERMARK, FIRST_LOOP_MARK]
       : [leavesLoop ? LAST_TIME : END_OF_TIME, END_OF_TIME];
     this.flushedWatermarkMs = saved?.watermarkMs ?? NO_WATERMARK;
+    this.sentIdleMark = saved?.idleMark ?? '';
+    // So that the first element, or the first look at its silence, takes back what an earlier owner said.
+    if (this.sentIdleMark) time.isIdle = true;
     this.channels = range(end - first).map(
       (channel) =>
         new FrameWriter(
@@ -75,16 +80,16 @@ export class ShuffleWriter implements Output {
     try {
       if (partitioner.type === 'hash') {
         const key = toKey(partitioner.selectKey(value));
-        this.write(channels[subtaskOfKey(key, channels.length)], key, value);
+        this.write(subtaskOfKey(key, channels.length), key, value, MAX_ENTRY_BYTES);
       } else if (partitioner.type === 'broadcast') {
-        for (const channel of channels) this.write(channel, undefined, value);
+        // Its size differs a little between channels, and it must go through all or none.
+        for (let channel = 0; channel < channels.length; channel++)
+          this.write(channel, undefined, value, channel === 0 ? MAX_ENTRY_BYTES : Infinity);
       } else {
-        this.write(channels[this.route(value) - this.first], undefined, value);
+        this.write(this.route(value) - this.first, undefined, value, MAX_ENTRY_BYTES);
       }
     } catch (cause) {
-      const error = this.host.origin.failure(this.edge.to, cause);
-      this.host.fail(error);
-      throw error;
+      rejectRecord(this.host, this.edge.to, cause, value);
     }
     if (this.bufferedBytes >= FLUSH_BYTES) this.flush();
   }
@@ -112,10 +117,26 @@ export class ShuffleWriter implements Output {
     return local.reduce((sent, channel) => this.send(channel, watermarkMs) || sent, false);
   }
 
+  /** Tells every receiver at once, if the sender has become idle or active, or is idle in a new round. Says whether it did. */
+  announceIdleness(): boolean {
+    const mark = this.time.isIdle && !this.edge.input.isFeedback ? this.host.round() : '';
+    if (mark === this.sentIdleMark) return false;
+    this.sentIdleMark = mark;
+    const { watermarkMs } = this;
+    this.channels.forEach((frames, channel) => {
+      frames.watermark(watermarkMs);
+      frames.idleMark(mark);
+      this.send(channel, watermarkMs);
+    });
+    this.flush();
+    return true;
+  }
+
   save(barrier: Barrier): void {
     barrier.sent[this.id] = {
       frames: this.channels.map(({ nextNumber }) => nextNumber),
       watermarkMs: this.flushedWatermarkMs,
+      idleMark: this.sentIdleMark || undefined,
     };
   }
 
@@ -128,12 +149,15 @@ export class ShuffleWriter implements Output {
     return watermarkMs >= this.hiddenFromMs && watermarkMs < this.hiddenToMs ? NO_WATERMARK : watermarkMs;
   }
 
-  private write(channel: FrameWriter, key: Key | undefined, value: unknown): void {
-    channel.watermark(this.watermarkMs);
-    const bytes = channel.element(key, value, this.time.timestampMs, this.host.origin);
-    if (bytes > MAX_ENTRY_BYTES)
-      throw new RangeError(`The element takes ${bytes} bytes, and a shuffle's limit is ${MAX_ENTRY_BYTES}`);
-    this.bufferedBytes += bytes;
+  private write(channel: number, key: Key | undefined, value: unknown, maxBytes: number): void {
+    const frames = this.channels[channel];
+    frames.watermark(this.watermarkMs);
+    try {
+      this.bufferedBytes += frames.element(key, value, this.time.timestampMs, this.host.origin, maxBytes);
+    } catch (error) {
+      this.send(channel, this.watermarkMs);
+      throw error;
+    }
   }
 
   private send(channel: number, watermarkMs: number): boolean {

@@ -8,6 +8,7 @@ import {
   KeyedState,
   LAST_TIME,
   type Lifecycle,
+  type Moment,
   NO_WATERMARK,
   type Operator,
   type OperatorContext,
@@ -64,6 +65,7 @@ export class Chain {
       sideOutput: (id: string) => outputs.get(id) ?? DISCARD,
       time,
       outputTime,
+      setIdle: (isIdle: boolean) => this.setIdle(isIdle, outputTime),
       accumulators,
       keyed: keyed!,
       own: undefined as unknown as StateScope,
@@ -118,11 +120,26 @@ export class Chain {
     if (errors.length > 0) throw errors[0];
   }
 
-  /** Lets periodic watermarks out. Says whether one has moved. */
-  tick(): boolean {
-    const before = [...this.times.values()].map(({ watermarkMs }) => watermarkMs);
-    void this.call((operator) => operator.tick?.());
-    return [...this.times.values()].some(({ watermarkMs }, index) => watermarkMs > before[index]);
+  /** Event time as that operator's output has it, if it sets it. */
+  timeOf({ uid }: PlannedOperator): EventTime | undefined {
+    return this.times.get(uid);
+  }
+
+  /** Lets periodic watermarks out. */
+  tick(): void {
+    this.noteMovement((operator) => operator.tick?.());
+  }
+
+  /** Lets the operators see silence, and renews idle marks that have lapsed. */
+  watch(elapsedMs: number, drainedAt: Moment | undefined): void {
+    this.noteMovement((operator) => operator.watch?.(elapsedMs, drainedAt));
+    this.announceIdleness(this.shuffles);
+  }
+
+  setIdle(isIdle: boolean, time = this.time): void {
+    if (isIdle === time.isIdle) return;
+    time.isIdle = isIdle;
+    this.announceIdleness(this.shuffles.filter((shuffle) => shuffle.time === time));
   }
 
   /** What lies beyond event time, such as the end of input, passes even operators that set time themselves. */
@@ -151,6 +168,17 @@ export class Chain {
     for (const [uid, time] of this.times)
       barrier.watermarksMs[uid] = Math.max(time.watermarkMs, time.pendingWatermarkMs);
     for (const shuffle of this.shuffles) shuffle.save(barrier);
+  }
+
+  private announceIdleness(shuffles: readonly ShuffleWriter[]): void {
+    for (const shuffle of shuffles) if (shuffle.announceIdleness()) this.host.requestCheckpoint();
+  }
+
+  private noteMovement(hook: (operator: Lifecycle) => void): void {
+    const before = [...this.times.values()].map(({ watermarkMs }) => watermarkMs);
+    void this.call(hook);
+    if ([...this.times.values()].some(({ watermarkMs }, index) => watermarkMs > before[index]))
+      this.host.requestCheckpoint();
   }
 
   private newTime({ uid }: PlannedOperator): EventTime {

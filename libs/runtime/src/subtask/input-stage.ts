@@ -1,12 +1,14 @@
 import { range } from '@millrace/base';
 import {
   type ChangeWriter,
+  type Cohorts,
   Domain,
   END_OF_TIME,
   EventTime,
   FIRST_LOOP_MARK,
   isExpiryTimer,
   KeyedState,
+  type Moment,
   NO_WATERMARK,
   type Operator,
   type PlannedOperator,
@@ -20,6 +22,7 @@ import {
 import type { Barrier, InputSnapshot } from '../checkpoint/barrier';
 import type { FrameContents } from '../shuffle/frame';
 import { type Channel, Inbox } from '../shuffle/inbox';
+import { cohortsOf } from '../time/cohorts';
 import type { Inputs } from './activity';
 import { Chain, cutState, type Restored } from './chain';
 import { LoopMarks } from './loop-marks';
@@ -37,6 +40,9 @@ export class InputStage implements Stage {
   private readonly channels: readonly Channel[];
   private readonly pager: StatePager;
   private readonly valve: WatermarkValve;
+  private counted: readonly boolean[] = [];
+  /** By channel, the round of assignment in which its sender said that it is idle. */
+  private readonly idleMarks: string[];
   private readonly time = new EventTime();
   /** While the input's watermark is ahead of this, timers are firing. */
   private firedMs: number;
@@ -50,6 +56,8 @@ export class InputStage implements Stage {
     readonly operator: PlannedOperator,
     private readonly host: SubtaskHost,
     restored: Restored,
+    /** Of the subtask's partition of the shuffle topic. */
+    private readonly drainedAt: () => Moment | undefined,
   ) {
     const { uid, node, inputs } = operator;
     this.channels = inputs.flatMap((edge) => {
@@ -60,7 +68,14 @@ export class InputStage implements Stage {
     const chain = (this.chain = new Chain(operator, host, restored));
     this.inbox = new Inbox(uid, host.subtask, this.channels, saved);
     const inputCount = this.channels.filter(({ edge }) => !edge.input.isFeedback).length;
-    this.valve = new WatermarkValve(saved.channelWatermarksMs, inputCount, saved.watermarkMs);
+    let cohorts: Cohorts | undefined;
+    this.valve = new WatermarkValve(
+      saved.channelWatermarksMs,
+      inputCount,
+      saved.watermarkMs,
+      () => (cohorts ??= cohortsOf(host.job.plan, this.channels)),
+    );
+    this.idleMarks = saved.idleMarks ?? this.channels.map(() => '');
     this.time.watermarkMs = saved.watermarkMs;
     this.firedMs = saved.firedMs;
     this.state = new KeyedState(uid, node.layout ?? 'value', saved.keyCount, host.cache);
@@ -103,9 +118,30 @@ export class InputStage implements Stage {
     return this.chain.hasEnded ? Infinity : this.pager.nextTimerMs(Domain.ProcessingTime);
   }
 
+  /** Of its input. */
+  get watermarkMs(): number {
+    return this.time.watermarkMs;
+  }
+
+  get waitsForEventTime(): boolean {
+    return this.pager.nextTimerMs(Domain.EventTime) < END_OF_TIME;
+  }
+
+  /** The least watermark among those of the channels that hold its time back. */
+  leastAmong(isMeant: (channel: Channel) => boolean): number {
+    const { valve } = this;
+    const among = valve.channelsMs.filter((_, index) => valve.holdsTime(index) && isMeant(this.channels[index]));
+    return Math.min(...among);
+  }
+
   follow({ active }: Inputs): void {
-    this.valve.countOnly(this.channels.map(({ edge, from }) => active.get(edge.from.head)!.has(from)));
-    this.readValve();
+    this.counted = this.channels.map(({ edge, from }) => active.get(edge.from.head)!.has(from));
+    this.setChannels();
+  }
+
+  watch({ elapsedMs }: Moment): void {
+    this.passIdlenessOn();
+    this.chain.watch(elapsedMs, this.isBusy ? undefined : this.drainedAt());
   }
 
   step(budget: Budget): void {
@@ -115,11 +151,12 @@ export class InputStage implements Stage {
       let hasTimers = this.nextTimerMs < this.host.outbox.nowMs;
       do {
         if (hasTimers) hasTimers = this.fireTimer(Domain.ProcessingTime, this.host.outbox.nowMs - 1);
-        else if (!this.advanceOne()) return;
+        else if (!this.advanceOne()) break;
       } while (budget.allowsMore() && this.paging === 'no');
     } finally {
       running.scope = undefined;
     }
+    if (this.valve.isIdle) this.passIdlenessOn();
   }
 
   /** Frees what the cache need not keep, and then evicts until `share` of the rest is left. */
@@ -145,6 +182,7 @@ export class InputStage implements Stage {
       watermarkMs: this.time.watermarkMs,
       firedMs: this.firedMs,
       channelWatermarksMs: this.valve.channelsMs,
+      idleMarks: this.idleMarks.some(Boolean) ? this.idleMarks : undefined,
     };
   }
 
@@ -172,6 +210,29 @@ export class InputStage implements Stage {
     const { head, firedMs } = this;
     if (this.operator.strategy && firedMs < FIRST_LOOP_MARK) return;
     this.chain.advance(head.holdBack ? head.holdBack(firedMs) : firedMs);
+  }
+
+  /** It becomes idle only once all that its inputs caused has gone out. */
+  private passIdlenessOn(): void {
+    const { chain, valve } = this;
+    if (!this.operator.strategy) chain.setIdle(valve.isIdle && (chain.time.isIdle || !this.isBusy));
+  }
+
+  private setChannels(): void {
+    const round = this.host.round();
+    this.valve.setChannels(
+      this.counted,
+      this.idleMarks.map((mark) => mark === round),
+    );
+    this.readValve();
+  }
+
+  private finishFrame({ channel, idleMark }: FrameContents): void {
+    this.state.chargeInput(this.inbox.finishCurrent());
+    if (idleMark === undefined) return;
+    this.idleMarks[channel] = idleMark;
+    this.setChannels();
+    this.passIdlenessOn();
   }
 
   /** Says whether a timer was due, or may be. */
@@ -205,7 +266,7 @@ export class InputStage implements Stage {
       this.readValve();
       if (time.watermarkMs > this.firedMs) return;
     }
-    if (index === frame.values.length) return state.chargeInput(this.inbox.finishCurrent());
+    if (index === frame.values.length) return this.finishFrame(frame);
 
     const key = this.scope && frame.keys[index];
     const cell = key === undefined ? undefined : state.cell(key);

@@ -1,36 +1,35 @@
+import { messageOf, MillraceError } from '@millrace/base';
 import {
-  END_OF_TIME,
   type KafkaSourceSpec,
   LAST_TIME,
+  LeastWatermark,
+  type Moment,
   type OperatorContext,
   type PlannedOperator,
   TOMBSTONE,
   WatermarkTracker,
 } from '@millrace/core';
-import { partitionId, type PartitionOffset, type TopicPartition } from '@millrace/ports';
+import { partitionId, type PartitionOffset, type RecordCursor, type TopicPartition } from '@millrace/ports';
 import type { Barrier, SourcePositions } from '../checkpoint/barrier';
 import { PartitionFeed } from '../input/partition-feed';
+import type { GapError } from '../input/read-records';
 import type { SourceRange } from '../manifest/manifest';
 import { partitionsOfSource } from '../manifest/source-topics';
+import { clockOfStage } from '../time/clocks';
 import type { Inputs } from './activity';
 import { Chain, type Restored } from './chain';
-import type { Budget, SourceStage } from './stage';
+import { Split } from './split';
+import { type Budget, ReadLimits, type SourceStage } from './stage';
 import type { SubtaskHost } from './subtask-host';
-
-interface Split {
-  readonly feed: PartitionFeed;
-  readonly tracker: WatermarkTracker;
-  /** Infinite unless the source is bounded. */
-  readonly endOffset: number;
-}
 
 /** Reads the partitions `i` of a Kafka source for which `i mod P` is this subtask. */
 export class KafkaSourceStage implements SourceStage {
   readonly chain: Chain;
+  readonly limits = new ReadLimits();
+  /** The one read longest ago comes first. */
+  readonly lanes: Split[] = [];
   private readonly context: OperatorContext;
   private readonly range: SourceRange;
-  /** The one read longest ago comes first. */
-  private readonly splits: Split[] = [];
   /** Positions in partitions that we no longer read are kept, in case they come back. */
   private readonly restored: SourcePositions;
 
@@ -47,7 +46,7 @@ export class KafkaSourceStage implements SourceStage {
   }
 
   get isReady(): boolean {
-    return this.splits.some(({ feed }) => feed.isReady) || this.leastWatermarkMs() > this.chain.time.watermarkMs;
+    return this.furthestBehind() !== undefined || this.leastWatermarkMs() > this.chain.time.watermarkMs;
   }
 
   get isFinished(): boolean {
@@ -55,7 +54,7 @@ export class KafkaSourceStage implements SourceStage {
   }
 
   get isAtLimit(): boolean {
-    return this.splits.every(({ feed }) => feed.isAtEnd);
+    return this.lanes.every(({ feed }) => feed.isAtEnd);
   }
 
   /** Among the partitions that have records waiting, the watermark of the one furthest behind. */
@@ -65,7 +64,7 @@ export class KafkaSourceStage implements SourceStage {
 
   follow({ counts }: Inputs): void {
     for (const place of partitionsOfSource(this.source, counts)) {
-      const isOpen = this.splits.some(({ feed }) => partitionId(feed) === partitionId(place));
+      const isOpen = this.lanes.some(({ feed }) => partitionId(feed) === partitionId(place));
       if (place.partition % this.operator.width === this.host.slice && !isOpen) this.open(place);
     }
   }
@@ -73,26 +72,41 @@ export class KafkaSourceStage implements SourceStage {
   step(budget: Budget): void {
     const split = this.furthestBehind();
     if (split) {
-      this.splits.push(...this.splits.splice(this.splits.indexOf(split), 1));
-      this.read(split, budget);
+      this.lanes.push(...this.lanes.splice(this.lanes.indexOf(split), 1));
+      if (split.feed.hasRecords) this.chain.setIdle(false);
+      split.hasLeftovers = this.read(split, budget);
+      this.host.origin.record = undefined;
     }
     this.chain.advance(this.leastWatermarkMs());
   }
 
+  watch(now: Moment): void {
+    const { chain } = this;
+    let drainedAt: Moment | undefined = now;
+    for (const { feed, tracker } of this.lanes.filter(({ hasEnded }) => !hasEnded)) {
+      tracker.watch(now.elapsedMs, feed.drainedAt);
+      if (drainedAt && (feed.drainedAt?.elapsedMs ?? -Infinity) < drainedAt.elapsedMs) drainedAt = feed.drainedAt;
+    }
+    const { isIdle, watermarkMs } = this.joined();
+    // Its last watermark has to go out first, which a step does.
+    chain.setIdle(isIdle && watermarkMs <= chain.time.watermarkMs);
+    chain.watch(now.elapsedMs, drainedAt);
+  }
+
   positions(): PartitionOffset[] {
-    const started = this.splits.filter(({ feed }) => feed.position >= 0);
+    const started = this.lanes.filter(({ feed }) => feed.position >= 0);
     return started.map(({ feed: { topic, partition, position } }) => ({ topic, partition, offset: position }));
   }
 
   tick(): void {
-    for (const { tracker } of this.splits) tracker.tick();
+    for (const { tracker } of this.lanes) tracker.tick();
   }
 
   writeChanges(): void {}
 
   save(barrier: Barrier): void {
     const positions = (barrier.sources[this.operator.uid] = { ...this.restored });
-    for (const { feed, tracker } of this.splits) {
+    for (const { feed, tracker } of this.lanes) {
       if (feed.position >= 0) positions[partitionId(feed)] = { offset: feed.position, watermarkMs: tracker.pendingMs };
     }
   }
@@ -104,60 +118,95 @@ export class KafkaSourceStage implements SourceStage {
     if (endOffset === undefined) return; // It came after a bounded source's first start.
     const limit = !host.stopAt ? Infinity : partitionId(host.stopAt) === id ? host.stopAt.offset : -1;
     const saved = this.restored[id] as SourcePositions[string] | undefined;
-    const feed = new PartitionFeed(place, saved?.offset ?? range.start?.[id], Math.min(endOffset, limit), host);
-    this.splits.push({
-      feed,
-      tracker: new WatermarkTracker(operator.strategy!, this.context.hasPeriodicWatermarks, saved?.watermarkMs),
-      endOffset,
-    });
+    const position = saved?.offset ?? range.start?.[id];
+    const feed = new PartitionFeed(place, position, Math.min(endOffset, limit), host, { onGap: this.onGap });
+    const tracker = new WatermarkTracker(operator.strategy!, this.context, saved?.watermarkMs);
+    const clock = clockOfStage(operator) ?? operator;
+    this.lanes.push(new Split(feed, tracker, endOffset, clock === operator ? tracker : this.chain.timeOf(clock)!));
   }
+
+  private readonly onGap = ({ problem, cause }: GapError): void => {
+    if (this.source.skipsGaps)
+      return this.context.logger.warn(`${problem}. It goes on after them, as onDataLoss says.`);
+    const remedy = "To go on without those records, give the source onDataLoss: 'skip'.";
+    throw new MillraceError('DATA_LOSS', `${problem}. ${remedy}`, { cause });
+  };
 
   private furthestBehind(): Split | undefined {
     let best: Split | undefined;
-    for (const split of this.splits) {
-      if (split.feed.isReady && (!best || split.tracker.watermarkMs < best.tracker.watermarkMs)) best = split;
+    for (const split of this.lanes) {
+      if (!split.feed.isReady || (split.feed.hasRecords && !this.limits.allow(split))) continue;
+      if (!best || split.tracker.watermarkMs < best.tracker.watermarkMs) best = split;
     }
     return best;
   }
 
-  private leastWatermarkMs(except?: Split): number {
+  private leastWatermarkMs(): number {
     // With no partition, it has nothing to say until one is added.
-    if (this.splits.length === 0 && !this.range.end) return -Infinity;
-    const { loaded } = this.range;
-    let leastMs = END_OF_TIME;
-    for (const split of this.splits) {
-      const { feed, tracker, endOffset } = split;
-      if (split === except || feed.position >= endOffset) continue;
-      const isLoaded = loaded && feed.position >= (loaded[partitionId(feed)] ?? 0);
-      leastMs = Math.min(leastMs, isLoaded ? LAST_TIME : tracker.watermarkMs);
-    }
-    return leastMs;
+    return this.lanes.length === 0 && !this.range.end ? -Infinity : this.joined().watermarkMs;
   }
 
-  private read(split: Split, budget: Budget): void {
+  private joined(except?: Split): LeastWatermark {
+    const { loaded } = this.range;
+    const least = new LeastWatermark();
+    for (const split of this.lanes) {
+      if (split === except || split.hasEnded) continue;
+      const isLoaded = loaded && split.feed.position >= (loaded[partitionId(split.feed)] ?? 0);
+      least.add(isLoaded ? LAST_TIME : split.tracker.watermarkMs, split.isIdle);
+    }
+    return least;
+  }
+
+  /** Says whether it stopped before the records did. */
+  private read(split: Split, budget: Budget): boolean {
     const { feed, tracker } = split;
-    const { source, host } = this;
-    const { origin } = host;
-    const { time, output } = this.context;
-    const { hasTimestamps } = host.job.plan.settings;
-    const othersMs = this.leastWatermarkMs(split);
+    const { origin } = this.host;
+    const { time } = this.context;
+    const others = this.joined(split);
+    const othersMs = others.isIdle ? Infinity : others.watermarkMs;
+    const limitMs = this.limits.anyLaneMs;
     origin.place = feed;
     do {
-      const record = feed.next();
-      if (record === undefined) return;
+      const record = this.nextRecord(feed);
+      if (record === undefined) return false;
       origin.offset = record.offset;
-      let element: unknown;
-      try {
-        element = source.decode(record, feed.topic, feed.partition);
-        if (element !== TOMBSTONE)
-          time.timestampMs = tracker.observe(element, hasTimestamps ? record.timestampMs : NaN);
-      } catch (error) {
-        throw this.context.failure(error);
-      }
-      if (element === TOMBSTONE) host.skipped(this.operator.label, 'tombstone');
-      else output.push(element);
+      origin.record = record;
+      this.emit(record, split);
       const watermarkMs = tracker.watermarkMs < othersMs ? tracker.watermarkMs : othersMs;
       if (watermarkMs > time.watermarkMs) time.watermarkMs = watermarkMs;
-    } while (budget.allowsMore());
+    } while (budget.allowsMore() && tracker.watermarkMs <= limitMs);
+    return true;
+  }
+
+  private nextRecord(feed: PartitionFeed): RecordCursor | undefined {
+    try {
+      return feed.next();
+    } catch (error) {
+      const { deadLetters, skipped } = this.host;
+      if (!deadLetters) throw error;
+      const { topic, partition, position: offset } = feed;
+      feed.skipBlock();
+      const problem = new Error(`${messageOf(error)} Offsets ${offset} to ${feed.position - 1} were passed over.`);
+      deadLetters.addBatch(problem, this.operator.name, { topic, partition, offset });
+      skipped(this.operator.label, 'bad record');
+      return undefined;
+    }
+  }
+
+  private emit(record: RecordCursor, { feed, tracker }: Split): void {
+    const { source, context, host } = this;
+    let element: unknown;
+    try {
+      const bytes = record.recordEnd - record.recordStart;
+      if (bytes > source.maxRecordBytes)
+        throw new RangeError(`It takes ${bytes} bytes, and the source's maxRecordSize is ${source.maxRecordBytes}`);
+      element = source.decode(record, feed.topic, feed.partition);
+      if (element === TOMBSTONE) return host.skipped(this.operator.label, 'tombstone');
+      const recordTimeMs = host.job.plan.settings.hasTimestamps ? record.timestampMs : NaN;
+      context.time.timestampMs = tracker.observe(element, recordTimeMs);
+    } catch (error) {
+      return context.reject(error, undefined);
+    }
+    context.output.push(element);
   }
 }

@@ -1,9 +1,10 @@
 import { operatorFailure, prefixed } from '@millrace/base';
 import type { OperatorContext, PlannedOperator } from '@millrace/core';
+import { rejectRecord, stopAtRecord } from './bad-records';
 import type { SubtaskHost } from './subtask-host';
 
 type FromChain =
-  'restoredCheckpoint' | 'output' | 'sideOutput' | 'time' | 'outputTime' | 'accumulators' | 'keyed' | 'own';
+  'restoredCheckpoint' | 'output' | 'sideOutput' | 'time' | 'outputTime' | 'accumulators' | 'keyed' | 'own' | 'setIdle';
 
 /** The part of an operator's context that leads out of its stage. */
 export function operatorServices(operator: PlannedOperator, host: SubtaskHost): Omit<OperatorContext, FromChain> {
@@ -40,12 +41,9 @@ export function operatorServices(operator: PlannedOperator, host: SubtaskHost): 
     set origin(value) {
       origin.value = value;
     },
-    failure(cause, at) {
-      const error = origin.failure(operator, cause, at);
-      // At once, because a function further up might catch the error and go on with half a record written.
-      host.fail(error);
-      return error;
-    },
+    hasDeadLetters: host.deadLetters !== undefined,
+    reject: (cause, element, at) => rejectRecord(host, operator, cause, element, at),
+    failure: (cause, at) => stopAtRecord(host, operator, cause, at),
     fail: (error) => host.fail(operatorFailure(operator.label, error)),
     skipped: (reason) => host.skipped(operator.label, reason),
     wake: host.wake,

@@ -1,5 +1,6 @@
 import { BadRecordError, type RecordOrigin } from '@millrace/base';
 import type { PlannedOperator } from '@millrace/core';
+import type { RecordCursor } from '@millrace/ports';
 
 /** A source partition, a file, or with no field any other source. */
 export type Place = Omit<RecordOrigin, 'offset'>;
@@ -11,6 +12,8 @@ export class Origin {
   /** `undefined` while a timer fires. */
   place: Place | undefined = undefined;
   offset = 0;
+  /** Set only while a Kafka source is passing the record's element down its chain. */
+  record: RecordCursor | undefined = undefined;
 
   /** As plain data, which state can hold. */
   get value(): RecordOrigin {

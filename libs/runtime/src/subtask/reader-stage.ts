@@ -1,6 +1,8 @@
 import { type Deferred, deferred, operatorFailure } from '@millrace/base';
 import {
   END_OF_TIME,
+  type EventTime,
+  type Moment,
   type OperatorContext,
   type PlannedOperator,
   type Reader,
@@ -12,9 +14,10 @@ import {
   WatermarkTracker,
 } from '@millrace/core';
 import type { Barrier } from '../checkpoint/barrier';
+import { clockOfStage } from '../time/clocks';
 import { Chain, type Restored } from './chain';
 import { OTHER_SOURCE, type Place } from './origin';
-import type { Budget, SourceStage } from './stage';
+import { type Budget, type Lane, ReadLimits, type SourceStage } from './stage';
 import type { SubtaskHost } from './subtask-host';
 
 const READ_AHEAD = 1024;
@@ -25,9 +28,15 @@ const POSITION = new ValueStateDescriptor<unknown>('position');
 type Queued = { value: unknown; position: unknown; index: number; timestampMs: number } | (() => void);
 
 /** Runs any source but Kafka. Its reader fills a short queue, and a checkpoint has the position of the last element taken. */
-export class ReaderStage implements SourceStage {
+export class ReaderStage implements SourceStage, Lane {
   readonly chain: Chain;
   readonly isAtLimit = true;
+  readonly limits = new ReadLimits();
+  readonly lanes = [this];
+  hasBacklog = false;
+  private readonly clock: EventTime;
+  /** Files that end have unread lines until they do. */
+  private readonly mayFallSilent: boolean;
   private readonly context: OperatorContext;
   private readonly reader: Reader | undefined;
   private readonly tracker: WatermarkTracker;
@@ -48,7 +57,9 @@ export class ReaderStage implements SourceStage {
   ) {
     const chain = (this.chain = new Chain(operator, host, restored));
     const context = (this.context = chain.contextFor(operator, chain.time, chain.time));
-    this.tracker = new WatermarkTracker(operator.strategy!, context.hasPeriodicWatermarks, chain.time.watermarkMs);
+    this.tracker = new WatermarkTracker(operator.strategy!, context, chain.time.watermarkMs);
+    this.clock = chain.timeOf(clockOfStage(operator) ?? operator)!;
+    this.mayFallSilent = source.path === undefined || !source.bounded;
     this.stored = stateAccess(() => context.own, '\0').getState(POSITION);
     if (!chain.hasEnded) this.reader = chain.add(operator, () => source.create(context));
     host.signal.addEventListener('abort', () => this.room?.resolve(), { once: true });
@@ -56,7 +67,20 @@ export class ReaderStage implements SourceStage {
 
   get isReady(): boolean {
     if (this.chain.hasEnded || this.host.stopAt) return false;
-    return !this.hasStarted || this.taken < this.queue.length || this.tracker.watermarkMs > this.chain.time.watermarkMs;
+    if (!this.hasStarted || this.tracker.watermarkMs > this.chain.time.watermarkMs) return true;
+    return this.taken < this.queue.length && this.limits.allow(this);
+  }
+
+  get watermarkMs(): number {
+    return this.clock.watermarkMs;
+  }
+
+  get holdsTime(): boolean {
+    return !this.chain.hasEnded && !this.clock.isIdle;
+  }
+
+  get hasUnread(): boolean {
+    return !this.chain.hasEnded && (this.taken < this.queue.length || !this.mayFallSilent);
   }
 
   get isFinished(): boolean {
@@ -77,29 +101,34 @@ export class ReaderStage implements SourceStage {
     this.tracker.tick();
   }
 
+  watch(now: Moment): void {
+    const { chain, tracker } = this;
+    const drainedAt = this.hasStarted && !this.hasUnread ? now : undefined;
+    tracker.watch(now.elapsedMs, drainedAt);
+    chain.setIdle(tracker.isIdle && tracker.watermarkMs <= chain.time.watermarkMs);
+    chain.watch(now.elapsedMs, drainedAt);
+  }
+
   step(budget: Budget): void {
-    const { chain, tracker, context } = this;
+    const { chain, tracker } = this;
     const { origin } = this.host;
     if (!this.hasStarted) this.start();
     chain.advance(tracker.watermarkMs);
-    while (this.taken < this.queue.length) {
+    this.hasBacklog = this.queue.length - this.taken >= READ_AHEAD;
+    while (this.taken < this.queue.length && this.watermarkMs <= this.limits.anyLaneMs) {
       const next = this.queue[this.taken++];
       if (typeof next === 'function') {
         next();
       } else {
         origin.place = this.place;
         origin.offset = next.index;
-        try {
-          chain.time.timestampMs = tracker.observe(next.value, next.timestampMs);
-        } catch (error) {
-          throw context.failure(error);
-        }
-        context.output.push(next.value);
+        this.emit(next.value, next.timestampMs);
         if (next.position !== undefined) this.position = next.position;
       }
       chain.advance(tracker.watermarkMs);
       if (!budget.allowsMore()) break;
     }
+    this.hasBacklog ||= this.taken < this.queue.length;
     if (this.taken < this.queue.length && this.taken < READ_AHEAD) return;
     this.queue = this.queue.slice(this.taken);
     this.taken = 0;
@@ -118,6 +147,17 @@ export class ReaderStage implements SourceStage {
     this.chain.time.pendingWatermarkMs = this.tracker.pendingMs;
   }
 
+  private emit(value: unknown, timestampMs: number): void {
+    const { context } = this;
+    try {
+      context.time.timestampMs = this.tracker.observe(value, timestampMs);
+    } catch (error) {
+      return context.reject(error, value);
+    }
+    this.chain.setIdle(false);
+    context.output.push(value);
+  }
+
   private start(): void {
     this.hasStarted = true;
     const hasTimestamps = this.host.job.plan.settings.hasTimestamps;
@@ -125,6 +165,11 @@ export class ReaderStage implements SourceStage {
       restoredPosition: this.stored.value(),
       emit: (value, position, index, timestampMs = NaN) =>
         this.enqueue({ value, position, index, timestampMs: hasTimestamps ? timestampMs : NaN }),
+      reject: (cause, raw, position, origin) =>
+        this.enqueue(() => {
+          this.context.reject(cause, raw, origin);
+          if (position !== undefined) this.position = position;
+        }),
       emitWatermark: (watermarkMs) =>
         void (hasTimestamps && this.enqueue(() => this.tracker.emitWatermark(watermarkMs))),
       setOrigin: (place) => void this.enqueue(() => (this.place = place)),

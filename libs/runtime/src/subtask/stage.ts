@@ -1,4 +1,4 @@
-import type { ChangeWriter, PlannedOperator } from '@millrace/core';
+import type { ChangeWriter, Moment, PlannedOperator } from '@millrace/core';
 import type { Clock, PartitionOffset } from '@millrace/ports';
 import type { Barrier } from '../checkpoint/barrier';
 import type { Inputs } from './activity';
@@ -15,11 +15,37 @@ export interface Stage {
   /** Works until the budget is spent or it has to wait. */
   step(budget: Budget): void;
   follow(inputs: Inputs): void;
+  /** Now and then, to see whether its input has fallen silent. */
+  watch(now: Moment): void;
   writeChanges(changes: ChangeWriter): void;
   save(barrier: Barrier): void;
 }
 
+/** One ordered run of a source's records, such as a partition, as alignment sees it. */
+export interface Lane {
+  /** Its own, or else that of the operator in its stage that sets event time. */
+  readonly watermarkMs: number;
+  /** It is neither idle nor at its end. */
+  readonly holdsTime: boolean;
+  /** It has records to process, or more that are only a fetch away. */
+  readonly hasUnread: boolean;
+  /** It has more of them than one step takes. */
+  readonly hasBacklog: boolean;
+}
+
+/** How far ahead a source's lanes may read. */
+export class ReadLimits {
+  anyLaneMs = Infinity;
+  backlogMs = Infinity;
+
+  allow({ watermarkMs, hasBacklog }: Lane): boolean {
+    return watermarkMs <= this.anyLaneMs && (watermarkMs <= this.backlogMs || !hasBacklog);
+  }
+}
+
 export interface SourceStage extends Stage {
+  readonly lanes: readonly Lane[];
+  readonly limits: ReadLimits;
   /** The watermark of what it would read next. */
   readonly behindMs: number;
   /** It has read all that a worker with `stopAt` lets it. */

@@ -1,6 +1,7 @@
 import type { CacheUsage, SkipReason } from '@millrace/core';
 import type { PartitionOffset } from '@millrace/ports';
 import type { Outbox } from '../checkpoint/outbox';
+import type { DeadLetters } from '../dead-letters/dead-letters';
 import type { Job } from '../job';
 import type { Exchange } from '../shuffle/exchange';
 import type { Origin } from './origin';
@@ -18,9 +19,13 @@ export interface SubtaskHost {
   readonly outbox: Outbox;
   readonly exchange: Exchange;
   readonly origin: Origin;
+  /** `undefined`: a bad record stops the job. */
+  readonly deadLetters: DeadLetters | undefined;
   readonly cache: CacheUsage;
   /** If set, the sources read nothing but this partition, and only below this offset. */
   readonly stopAt: PartitionOffset | undefined;
+  /** Names the current round of assignment. An idle mark holds only in the round that it was sent in. */
+  round(): string;
   /** How much to ask of one partition at a time. */
   fetchBytes(): number;
   /** There may be work now. */

@@ -5,6 +5,7 @@ import {
   type Checkpoint,
   decodeValue,
   encodeValue,
+  type Moment,
   type PlannedOperator,
 } from '@millrace/core';
 import type { PartitionOffset } from '@millrace/ports';
@@ -71,11 +72,13 @@ export class Subtask {
         ? new KafkaSourceStage(operator, source, host, restored)
         : new ReaderStage(operator, source, host, restored);
     });
-    this.heads = plan.heads.filter(isHere).map((operator) => new InputStage(operator, host, restored));
+    this.heads = plan.heads
+      .filter(isHere)
+      .map((operator) => new InputStage(operator, host, restored, () => this.shuffle!.drainedAt));
     this.stages = [...this.sources, ...this.heads];
     const place = { topic: topics.shuffle, partition: this.index };
     if (this.heads.length > 0)
-      this.shuffle = new PartitionFeed(place, barrier.shuffleOffset, Infinity, host, host.stalled);
+      this.shuffle = new PartitionFeed(place, barrier.shuffleOffset, Infinity, host, { onStall: host.stalled });
   }
 
   /** Some operator has to be told of this owner's last checkpoint, and has not been. */
@@ -101,7 +104,11 @@ export class Subtask {
   /** Lets periodic watermarks out. */
   tick(): void {
     for (const stage of this.sources) stage.tick();
-    for (const { chain } of this.stages) if (chain.tick()) this.hasMoved = true;
+    for (const { chain } of this.stages) chain.tick();
+  }
+
+  watch(now: Moment): void {
+    for (const stage of this.stages) stage.watch(now);
   }
 
   stageOf(uid: string): InputStage | undefined {

@@ -1,6 +1,7 @@
 import { messageOf } from '@millrace/base';
 import { isLogError, settledWithin, sleep } from '@millrace/ports';
 import type { Outbox } from '../checkpoint/outbox';
+import { hasEnded } from '../manifest/manifest';
 import { findSourceTopics } from '../manifest/source-topics';
 import type { Ownership } from './ownership';
 import type { ReplicaParts } from './worker';
@@ -10,6 +11,8 @@ const LAST_PURGE_MS = 1000;
 
 /** What a worker does now and then, beside processing. */
 export class Housekeeping {
+  /** The manifest says that the job has ended. */
+  hasSeenEnd = false;
   private readonly purgedOffsets = new Map<number, number>();
   private hasWarned = false;
 
@@ -27,9 +30,10 @@ export class Housekeeping {
       skips.report();
       for (const { store } of this.ownership.active) store.confirm();
       try {
-        membership.announcePartitions(await findSourceTopics(job.log, job.plan, job.topics));
+        membership.announcePartitions(await findSourceTopics(job.log, job.plan, job.settings));
         await this.outbox.refreshTopics();
         await this.passAbortedChanges();
+        await this.lookForEnd(signal);
       } catch (error) {
         if (!isLogError(error)) throw error;
       }
@@ -39,6 +43,12 @@ export class Housekeeping {
 
   async finish(): Promise<void> {
     await settledWithin(this.parts.job.clock, LAST_PURGE_MS, this.purgeShuffle());
+  }
+
+  private async lookForEnd(signal: AbortSignal): Promise<void> {
+    if (!this.ownership.active.every(({ committed }) => committed?.isFinished)) return;
+    this.hasSeenEnd = await hasEnded(this.parts.job, signal);
+    this.wake();
   }
 
   /** A former owner's aborted records can land behind our last barrier, and would show as lag until the next one. */

@@ -3,6 +3,7 @@ import type { JobPlan } from '@millrace/core';
 import type { InputStage } from '../subtask/input-stage';
 import type { Budget, SourceStage, Stage } from '../subtask/stage';
 import type { Subtask } from '../subtask/subtask';
+import type { Alignment } from '../time/alignment';
 
 /** A stage that is waiting, for the store or for async calls, holds up those before it once it has this much. */
 const MAX_WAITING_BYTES = 128 * 1024;
@@ -30,6 +31,7 @@ export class Scheduler {
   constructor(
     private readonly plan: JobPlan,
     private readonly budget: Budget,
+    private readonly alignment: Alignment | undefined,
   ) {}
 
   /** Works for one slice, or until `mayGoOn` says no. Returns false if it ran out of things that it can do now. */
@@ -54,6 +56,7 @@ export class Scheduler {
       return [...byPlace].sort(([a], [b]) => b - a).map(([, slices]) => slices);
     };
     this.subtasks = subtasks;
+    this.alignment?.arrange(subtasks);
     this.heads = slicesOf(({ heads }) => heads);
     this.sources = slicesOf(({ sources }) => sources).reverse();
   }
@@ -82,7 +85,8 @@ export class Scheduler {
 
   private takeInput(): boolean {
     if (this.subtasks.reduce((any, subtask) => subtask.readShuffle() || any, false)) return true;
-    // Sources take turns, because their event times need not be comparable.
+    // Sources take turns, as far as alignment lets them.
+    this.alignment?.update();
     const { sources } = this;
     for (let tried = 0; tried < sources.length; tried++) {
       const turn = this.turn++;

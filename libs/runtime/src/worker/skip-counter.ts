@@ -18,6 +18,7 @@ export class SkipCounter {
       for (const [operator, count] of byOperator) {
         const summary = `Operator ${operator} skipped ${count} ${reason}${count === 1 ? '' : 's'}.`;
         if (reason === 'tombstone') this.logger.log(`${summary} Use kafkaRecordSource to see them.`);
+        else if (reason === 'bad record') this.logger.warn(`${summary} See the dead-letter topic.`);
         else this.logger.warn(`${summary} To wait longer for such records, raise the bound of the watermark strategy.`);
       }
     }

@@ -3,15 +3,19 @@ import { Accumulators } from '@millrace/core';
 import type { PartitionOffset, Producer } from '@millrace/ports';
 import type { Committer } from '../checkpoint/committer';
 import { Outbox } from '../checkpoint/outbox';
+import { DeadLetters } from '../dead-letters/dead-letters';
 import type { Generation, Membership } from '../group/membership';
 import type { StrayTransactions } from '../group/stray-transactions';
 import type { Job } from '../job';
+import { recordEnd } from '../manifest/manifest';
 import { Exchange } from '../shuffle/exchange';
 import { CacheLimiter } from '../store/cache-limiter';
 import { Origin } from '../subtask/origin';
 import { Budget } from '../subtask/stage';
 import type { Subtask } from '../subtask/subtask';
 import type { SubtaskHost } from '../subtask/subtask-host';
+import { Alignment } from '../time/alignment';
+import { SilenceWatch } from '../time/silence-watch';
 import { Housekeeping } from './housekeeping';
 import { Ownership } from './ownership';
 import { Scheduler } from './scheduler';
@@ -47,14 +51,17 @@ export class Worker {
   private readonly wakeup = new Wakeup();
   private readonly origin = new Origin();
   private readonly outbox: Outbox;
+  private readonly deadLetters: DeadLetters | undefined;
   private readonly cache: CacheLimiter;
   private readonly scheduler: Scheduler;
+  private readonly silence: SilenceWatch;
   private readonly ownership: Ownership;
   private readonly exchange: Exchange;
 
   private generation: Generation | undefined;
   private fetchBytes = FETCH_BYTES.max;
   private isStopping = false;
+  private hasEnded = false;
   private hasBegun = false;
   /** No element is processed while operators prepare, or the cut would not match what they prepared. */
   private checkpointing: 'no' | 'preparing' | 'committing' = 'no';
@@ -72,8 +79,15 @@ export class Worker {
   ) {
     const job = (this.job = parts.job);
     this.outbox = new Outbox(job, producer, { wake: this.wake, fail: this.fail });
+    const { deadLetterTopic } = job.settings;
+    this.deadLetters = deadLetterTopic === undefined ? undefined : new DeadLetters(job, deadLetterTopic, this.outbox);
     this.cache = new CacheLimiter(job.settings.stateCacheBytes);
-    this.scheduler = new Scheduler(job.plan, new Budget(job.clock, this.outbox));
+    this.scheduler = new Scheduler(
+      job.plan,
+      new Budget(job.clock, this.outbox),
+      stopAt ? undefined : new Alignment(job),
+    );
+    this.silence = new SilenceWatch(job);
     this.ownership = new Ownership(job, parts.membership, (subtask, signal) => this.hostFor(subtask, signal));
     this.exchange = new Exchange(this.ownership.running, this.outbox, job.topics.shuffle);
   }
@@ -88,10 +102,11 @@ export class Worker {
       for (;;) {
         signal.throwIfAborted();
         this.followGroup();
-        if (this.isDone()) break;
+        if (this.isDone(housekeeping)) break;
         await (this.turn() ? this.job.clock.yield() : this.sleep());
       }
       await Promise.all([ownership.awaitStore(ownership.active), housekeeping.finish()]);
+      if (this.hasEnded) await recordEnd(this.job, signal);
     } catch (error) {
       this.controller.abort();
       await ownership.close().catch(ignore);
@@ -130,16 +145,17 @@ export class Worker {
     this.fetchBytes = Math.min(FETCH_BYTES.max, Math.max(FETCH_BYTES.min, share));
   }
 
-  private isDone(): boolean {
+  private isDone({ hasSeenEnd }: Housekeeping): boolean {
     const { active, isSettled } = this.ownership;
     const isAtLimit = ({ sources, heads }: Subtask): boolean =>
       sources.every((stage) => stage.isAtLimit) && !heads.some((stage) => stage.isBusy);
     if (this.stopAt && isSettled && active.every(isAtLimit) && !this.flush()) this.isStopping = true;
     if (isSettled && active.every(({ committed }) => committed?.isFinished)) {
-      if (active.length === this.job.manifest.subtaskCount) this.isStopping = true;
+      if (active.length === this.job.manifest.subtaskCount || hasSeenEnd) this.hasEnded = true;
       else this.parts.membership.announceFinished(active.map(({ index }) => index));
     }
-    if (this.generation?.assignment.ended) this.isStopping = true;
+    if (this.generation?.assignment.ended) this.hasEnded = true;
+    if (this.hasEnded) this.isStopping = true;
     return (
       this.isStopping &&
       this.checkpointing === 'no' &&
@@ -162,6 +178,7 @@ export class Worker {
     if (this.checkpointDueMs() > job.clock.elapsedMs()) {
       if (this.isStopping) return false;
       this.tick();
+      this.silence.runIfDue(subtasks);
       return (
         (mayWork() && scheduler.runSlice(subtasks, true, mayWork)) || this.checkpointDueMs() <= job.clock.elapsedMs()
       );
@@ -197,7 +214,7 @@ export class Worker {
   private async sleep(): Promise<void> {
     const { clock } = this.job;
     const { nowMs, elapsedMs } = this.outbox;
-    const delaysMs = [this.checkpointDueMs(), this.nextTickMs, this.settling?.untilMs ?? 0].map(
+    const delaysMs = [this.checkpointDueMs(), this.nextTickMs, this.silence.dueMs, this.settling?.untilMs ?? 0].map(
       (atMs) => atMs - elapsedMs,
     );
     for (const { heads } of this.ownership.active)
@@ -230,6 +247,7 @@ export class Worker {
     this.checkpointing = 'preparing';
     const preparations = subtasks.flatMap((subtask) => subtask.prepare(isLast(subtask)));
     if (preparations.length > 0) await Promise.all(preparations);
+    if (!outbox.canCut) await outbox.untilCanCut(); // An async sink may just have made a dead letter.
     signal.throwIfAborted();
 
     const cuts = subtasks.map((subtask) => subtask.cut());
@@ -249,13 +267,14 @@ export class Worker {
   }
 
   private hostFor(subtask: number, signal: AbortSignal): SubtaskHost {
-    const { job, outbox, exchange, origin, cache, stopAt, wake } = this;
+    const { job, outbox, exchange, origin, deadLetters, cache, stopAt, wake } = this;
     const { parallelism, groups } = job.manifest;
     const fail = (error: unknown): void => void (signal.aborted || this.fail(error));
     return {
-      ...{ job, subtask, signal, outbox, exchange, origin, cache, stopAt, wake, fail },
+      ...{ job, subtask, signal, outbox, exchange, origin, deadLetters, cache, stopAt, wake, fail },
       group: groups[Math.floor(subtask / parallelism)],
       slice: subtask % parallelism,
+      round: () => this.generation!.assignment.round ?? String(this.generation!.generation),
       fetchBytes: () => this.fetchBytes,
       spawn: (work) => void work.catch(fail),
       requestCheckpoint: () => {
