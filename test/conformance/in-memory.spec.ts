@@ -1,6 +1,5 @@
 import { json, kafkaSink, kafkaSource, StreamExecutionEnvironment } from 'millrace';
-import { injectFault, unexpectedErrors } from '../simulation/faults';
-import { SimulatedCluster } from '../simulation/simulated-cluster';
+import { SimulatedCluster } from '../simulation/engine/simulated-cluster';
 import { seeded } from '../support/random';
 import { recordingLogger } from '../support/rows';
 import { describeWithData } from '../support/shared-data';
@@ -49,12 +48,13 @@ describeWithData("Flink's rows", () => {
         await cluster.runUntil('it has come that far', () => position() >= point, 300_000, 2);
         for (const process of cluster.living) process.kill();
         cluster.start();
-        injectFault(cluster, random);
+        if (random.chance(0.5)) cluster.start();
+        if (random.chance(0.3)) cluster.store.flush();
       }
       await cluster.runUntil('it has ended', () =>
         cluster.processes.some(({ replica }) => replica?.status === 'FINISHED' && !replica.isStopping),
       );
-      expect(unexpectedErrors(cluster)).toEqual([]);
+      expect(cluster.processes.flatMap(({ error }) => error ?? [])).toEqual([]);
       expectFlinksRows(name, cluster.read('out'));
     },
   );

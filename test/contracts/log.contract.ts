@@ -143,7 +143,12 @@ export function describeLogContract(name, createLog, unique) {
       const place = await newPartition();
       const id = unique('id');
       const producer = await begin(place, id, 'a', 'b');
-      expect(await log.read({ ...place, offset: 0 }, 1024)).toEqual({ blocks: [], nextOffset: 0, stalled: true });
+      expect(await log.read({ ...place, offset: 0 }, 1024)).toEqual({
+        blocks: [],
+        nextOffset: 0,
+        stalled: true,
+        isAtEnd: false,
+      });
       expect([await log.offset(place, 'stable'), await log.offset(place, 'end')]).toEqual([0, 2]);
       expect(await other.openTransactions(id)).toEqual([id]);
       await producer.commit();
@@ -173,6 +178,48 @@ export function describeLogContract(name, createLog, unique) {
       expect(await kindOf(old.produce(place, blockOf('more')))).toBe('fenced');
       expect(await kindOf(old.commit())).toBe('fenced');
       expect(await readValues(place, 0, 2)).toEqual([]);
+    });
+
+    it('refuses every request of a fenced producer, and forgets the offsets that it had added', async () => {
+      const [place, id, groupId] = [await newPartition(), unique('id'), unique('group')];
+      const group = log.group(groupId);
+      const member = await joinAlone(group);
+      const old = await begin(place, id, 'lost');
+      await old.addGroup(groupId);
+      await old.commitOffsets(groupId, member, [{ ...place, offset: 1 }]);
+      await other.initProducer(id, TIMEOUT_MS);
+      await eventually(async () => expect(await group.stableOffsets([place])).toEqual([-1]));
+      expect(await kindOf(old.addPartitions([place]))).toBe('fenced');
+      expect(await kindOf(old.addGroup(groupId))).toBe('fenced');
+      expect(await kindOf(old.commitOffsets(groupId, member, [{ ...place, offset: 2 }]))).toBe('fenced');
+    });
+
+    it('aborts a transaction that outlives its timeout, and fences its producer', async () => {
+      const place = await newPartition();
+      const producer = await log.initProducer(unique('id'), 2000);
+      await producer.addPartitions([place]);
+      await producer.produce(place, blockOf('lost'));
+      expect(await readValues(place, 0, 2)).toEqual([]);
+      expect(await kindOf(producer.commit())).toBe('fenced');
+    });
+
+    it('takes neither a record for a partition that was not added, nor a commit of nothing', async () => {
+      const place = await newPartition();
+      const start = () => log.initProducer(unique('id'), TIMEOUT_MS);
+      expect(await kindOf((await start()).produce(place, blockOf('stray')))).toBe('fenced');
+      expect(await kindOf((await start()).commit())).toBe('fenced');
+      expect(await log.offset(place, 'end')).toBe(0);
+    });
+
+    it('says whether a read has reached the end', async () => {
+      const place = await newPartition();
+      for (const value of ['a', 'b']) await log.append(place, blockOf(value.repeat(2000)));
+      const reads = await Promise.all([0, 1, 2].map((offset) => log.read({ ...place, offset }, 2500)));
+      expect(reads.map(({ nextOffset, isAtEnd }) => [nextOffset, isAtEnd])).toEqual([
+        [1, false],
+        [2, true],
+        [2, true],
+      ]);
     });
 
     it('refuses a batch that is too large, and takes the next', async () => {
@@ -241,6 +288,33 @@ export function describeLogContract(name, createLog, unique) {
       expect(await kindOf(other.group(groupId).stableOffsets([place]))).toBe('unstable-offsets');
       await producer.commit();
       await eventually(async () => expect(await group.stableOffsets([place])).toEqual([7]));
+    });
+
+    it('takes offsets all through a rebalance, for the generation that is current, and expels a silent member', async () => {
+      const [place, groupId] = [await newPartition(), unique('group')];
+      const [a, b] = [log.group(groupId), other.group(groupId)];
+      const producer = await begin(place, unique('id'), 'a');
+      const first = await joinAlone(a);
+      const commitAs = (member) => producer.commitOffsets(groupId, member, [{ ...place, offset: 1 }]);
+      await producer.addGroup(groupId);
+
+      const joining = b.join(joinRequest(''));
+      await eventually(async () => expect(await kindOf(a.heartbeat(first))).toBe('rebalancing'));
+      await commitAs(first);
+      expect(await kindOf(a.sync(first, []))).toBe('rebalancing');
+      const [leader, follower] = await Promise.all([a.join(joinRequest(first.memberId)), joining]);
+      expect([await kindOf(commitAs(first)), await kindOf(a.sync(first, []))]).toEqual([
+        'stale-generation',
+        'stale-generation',
+      ]);
+      // Before SyncGroup, so the broker cannot know what the member owns.
+      await commitAs(leader);
+      await a.heartbeat(leader);
+      await Promise.all([a.sync(leader, [assignment(leader, 'a'), assignment(follower, 'b')]), b.sync(follower, [])]);
+      expect((await b.join(joinRequest(follower.memberId))).generation).toBe(follower.generation);
+
+      await eventually(async () => expect(await kindOf(a.heartbeat(leader))).toBe('rebalancing'));
+      expect(await kindOf(commitAs(follower))).toBe('unknown-member');
     });
 
     it('fails what is waiting when it is closed', async () => {

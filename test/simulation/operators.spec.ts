@@ -1,89 +1,11 @@
 // Operators that hold work in hand, or depend on the wall clock or on placement.
-import {
-  json,
-  kafkaSink,
-  kafkaSource,
-  kafkaTable,
-  MapStateDescriptor,
-  ProcessingTimeSessionWindows,
-  ValueStateDescriptor,
-} from 'millrace';
-import { byTime, range } from '../support/local';
-import { seeded } from '../support/random';
-import { asText, expectSameRows } from '../support/rows';
-import { runWithFaults, seeds, unexpectedErrors } from './faults';
-import { SimulatedCluster } from './simulated-cluster';
+import { json, kafkaSink, kafkaSource, ProcessingTimeSessionWindows, ValueStateDescriptor } from 'millrace';
+import { byTime } from '../support/local';
+import { clusterFor } from './engine/scenario';
 
 const source = (env, options, strategy) =>
   env.fromSource(kafkaSource({ topic: 'in', format: json(), ...options }), strategy);
 const sink = (topic = 'out') => kafkaSink({ topic, format: json() });
-
-function clusterFor(define, settings, topics = {}) {
-  const cluster = new SimulatedCluster(define, settings);
-  for (const [topic, partitions] of Object.entries({ in: 1, out: 1, ...topics }))
-    cluster.kafka.createTopic(topic, { partitions });
-  return cluster;
-}
-
-describe('a loop, async calls, a table, broadcast state and two groups, under faults', () => {
-  it.each(seeds(30))('lose and repeat nothing, and end, with seed %i', async (seed) => {
-    const random = seeded(seed);
-    const rules = new MapStateDescriptor('rules');
-    const define = (env) => {
-      const wait = (value) => new Promise((resolve) => cluster.clock.setTimer(random.below(60), () => resolve(value)));
-      const events = source(env, { bounded: true }, byTime(1000));
-      const loop = events.keyBy(0).iterate();
-      const stepped = loop
-        .mapAsync(([key, time, id, left]) => wait([(key + 1) % 5, time, id, left - 1]), {
-          concurrency: 20,
-          ordered: seed % 2 === 0,
-        })
-        .slotSharingGroup('other');
-      loop.closeWith(stepped.filter(([, , , left]) => left > 0));
-      stepped
-        .keyBy(0)
-        .joinTable(kafkaTable({ topic: 'table', format: json(), keyFormat: json() }), ([, , id, left], name) => [
-          id,
-          left,
-          name,
-        ])
-        .sinkTo(sink());
-      events
-        .keyBy(0)
-        .connect(events.broadcast(rules))
-        .process({
-          processElement: (_event, ctx) => ctx.timerService.registerEventTimeTimer(1e6),
-          processBroadcastElement: ([, , id], ctx) => ctx.getBroadcastState(rules).put(id, true),
-          onTimer: (_time, ctx, out) => out.collect([ctx.key, ctx.getBroadcastState(rules).keys().length]),
-        })
-        .sinkTo(sink('sizes'));
-    };
-    const cluster = clusterFor(
-      define,
-      { parallelism: 1 + random.below(3), stateCacheBytes: random.pick([50_000, 2 ** 28]) },
-      { in: 2, table: 2, sizes: 1 },
-    );
-    const events = random.list(200, (id) => [id % 5, id, id, 1 + random.below(6)]);
-    cluster.write('in', events, ([, , id]) => id % 2);
-    cluster.kafka.write(
-      'table',
-      range(5).map((key) => ({ key: String(key), value: `"key ${key}"` })),
-    );
-
-    await runWithFaults(cluster, random, 8, () => {});
-    await cluster.runUntil('it has ended', () => cluster.living.length === 0);
-    expect(unexpectedErrors(cluster)).toEqual([]);
-    expectSameRows(
-      asText(cluster.read('out')),
-      asText(
-        events.flatMap(([key, , id, steps]) =>
-          range(steps).map((done) => [id, steps - done - 1, `key ${(key + done + 1) % 5}`]),
-        ),
-      ),
-    );
-    expectSameRows(asText(cluster.read('sizes')), asText(range(5).map((key) => [key, 200])));
-  });
-});
 
 describe('processing time', () => {
   it('fires a timer once that fell due while the job was down', async () => {

@@ -1,13 +1,8 @@
-import { json, kafkaSink, kafkaSource, TumblingEventTimeWindows, WatermarkStrategy } from 'millrace';
+import { TumblingEventTimeWindows } from 'millrace';
 import { asText, expectSameRows } from '../support/rows';
-import { SESSION_TIMEOUT_MS, SimulatedCluster } from './simulated-cluster';
+import { clusterFor, countPerWindow, failureOf, out, runOnce, said, source, stop } from './engine/scenario';
+import { SESSION_TIMEOUT_MS } from './engine/simulated-cluster';
 
-const out = () => kafkaSink({ topic: 'out', format: json() });
-const source = (env, options = {}) =>
-  env.fromSource(
-    kafkaSource({ topic: 'in', format: json(), ...options }),
-    WatermarkStrategy.forMonotonousTimestamps().withTimestampAssigner(({ time = 0 }) => time),
-  );
 const counting = (options) => (env) =>
   source(env, options)
     .map(({ key }) => [key, 1])
@@ -15,44 +10,16 @@ const counting = (options) => (env) =>
     .sum(1)
     .uid('count')
     .sinkTo(out());
-const windowing = (env) =>
-  source(env)
-    .keyBy('key')
-    .window(TumblingEventTimeWindows.of(10))
-    .aggregate(
-      { createAccumulator: () => 0, add: (_, count) => count + 1, getResult: (count) => count },
-      (key, { start }, count) => [key, start, count],
-    )
-    .sinkTo(out());
-
-function clusterFor(define, settings = {}, partitions = 1) {
-  const cluster = new SimulatedCluster(define, settings);
-  cluster.kafka.createTopic('in', { partitions }).createTopic('out');
-  return cluster;
-}
+const windowing = (env) => countPerWindow(source(env), TumblingEventTimeWindows.of(10)).sinkTo(out());
 
 const keyed = (count, fields = {}) => Array.from({ length: count }, (_, key) => ({ key, ...fields }));
 const endsOf = (cluster, topic) => cluster.broker.topics.get(topic).partitions.map(({ end }) => end);
-const said = (cluster, pattern) => cluster.lines.filter((line) => pattern.test(line));
-
-async function stop(cluster, process) {
-  process.replica.stop();
-  await cluster.runUntil('it has stopped', () => process.isDone);
-  expect(process.error).toBeUndefined();
-}
-
-async function failureOf(cluster, process = cluster.start()) {
-  await cluster.runUntil('it has failed', () => process.isDone);
-  return process.error;
-}
 
 /** A job that has counted key 0 once, and has stopped. */
 async function stoppedJob(define = counting(), settings = {}) {
   const cluster = clusterFor(define, settings);
   cluster.write('in', keyed(1));
-  const first = cluster.start();
-  await cluster.catchUp();
-  await stop(cluster, first);
+  await runOnce(cluster);
   return cluster;
 }
 
@@ -192,7 +159,7 @@ describe('rebalances', () => {
   });
 
   it('ends a bounded job on every replica: with subtasks, without, and started afterwards', async () => {
-    const cluster = clusterFor(counting({ bounded: true }), { parallelism: 2 }, 2);
+    const cluster = clusterFor(counting({ bounded: true }), { parallelism: 2 }, { in: 2 });
     cluster.write('in', keyed(40), ({ key }) => key % 2);
     const all = [cluster.start(), cluster.start(), cluster.start()];
     await cluster.runUntil('all have ended', () => cluster.living.length === 0);

@@ -4,6 +4,7 @@ import { InMemoryKafka, ManualClock, MemoryBroker, MemoryLog, MemoryStore } from
 import { LogError, StoreUnavailableError } from '@millrace/ports';
 import { Replica } from '@millrace/runtime';
 import { StreamExecutionEnvironment } from 'millrace';
+<<<<<<< Updated upstream
 
 export const SESSION_TIMEOUT_MS = 2000;
 /** The adapter retries these until they work, so only the others can fail for the runtime. */
@@ -100,23 +101,65 @@ export class SimulatedCluster {
   msPerReading = 0;
   latencyMs = (_method) => 1;
   losesMessage = (_method, _process) => false;
+=======
+import { SimulatedProcess } from './simulated-process';
+
+export const SESSION_TIMEOUT_MS = 2000;
+
+export class SimulatedCluster {
+  readonly clock;
+  readonly broker;
+  /** For filling and reading topics. */
+  readonly kafka;
+  store = new MemoryStore();
+  readonly processes = [];
+  readonly lines = [];
+  requestCount = 0;
+  /** Makes work take time, as a replica measures it. */
+  msPerReading = 0;
+  latencyMs = (_method, _args) => 1;
+  losesMessage = (_method, _process) => false;
+  /** After how long a copy of the request reaches the server, with nobody waiting for its answer. */
+  strayCopyMs = (_method, _wasLost) => undefined;
+  /** Just before a process sends a request, and just after the server has carried it out. */
+  onStep = (_when, _method, _process) => {};
+  onRequest = (_request) => {};
+  storeFor = (_process) => this.store;
+>>>>>>> Stashed changes
   private ids = 0;
 
   constructor(
     public define,
     private readonly settings = {},
+<<<<<<< Updated upstream
   ) {}
+=======
+    createBroker = (clock) => new MemoryBroker(clock),
+  ) {
+    this.clock = new ManualClock(Date.UTC(2025, 0, 1));
+    this.broker = createBroker(this.clock);
+    this.kafka = Object.assign(new InMemoryKafka(), { broker: this.broker });
+  }
+>>>>>>> Stashed changes
 
   get living() {
     return this.processes.filter(({ isKilled, isDone }) => !isKilled && !isDone);
   }
 
   start(settings = {}) {
+<<<<<<< Updated upstream
     const process = new SimulatedProcess(this);
     const label = `replica ${this.processes.push(process)}`;
     const env = StreamExecutionEnvironment.createLocalEnvironment();
     this.define(env);
     const write = (message) => this.lines.push(`${this.clock.elapsedMs()} ${label}: ${message}`);
+=======
+    const process = new SimulatedProcess(this, `replica ${this.processes.length + 1}`);
+    this.processes.push(process);
+    const env = StreamExecutionEnvironment.createLocalEnvironment();
+    this.define(env, process);
+    const write = (message) => this.note(`${process.label}: ${message}`);
+>>>>>>> Stashed changes
     const defaults = {
       name: 'job',
       checkpointIntervalMs: 100,
@@ -128,7 +171,11 @@ export class SimulatedCluster {
       { ...defaults, ...this.settings, ...settings },
       {
         log: process.remote(new MemoryLog(this.broker), () => new LogError('unavailable', 'No answer.')),
+<<<<<<< Updated upstream
         store: process.remote(this.store, () => new StoreUnavailableError('No answer.')),
+=======
+        store: process.remote(this.storeFor(process), () => new StoreUnavailableError('No answer.')),
+>>>>>>> Stashed changes
         clock: process.clock(),
         logger: { log: write, warn: write, error: write },
         uniqueId: () => `id${++this.ids}`,
@@ -140,6 +187,13 @@ export class SimulatedCluster {
     return process;
   }
 
+<<<<<<< Updated upstream
+=======
+  note(message) {
+    this.lines.push(`${this.clock.elapsedMs()} ${message}`);
+  }
+
+>>>>>>> Stashed changes
   async runUntil(what, holds, limitMs = 300_000, stepMs = 50) {
     for (const deadlineMs = this.clock.elapsedMs() + limitMs; !holds(); await this.clock.advance(stepMs)) {
       if (this.clock.elapsedMs() < deadlineMs) continue;

@@ -1,0 +1,165 @@
+// What keeps memory bounded: back-pressure, and the alignment of event time.
+import { TumblingEventTimeWindows } from 'millrace';
+import { range } from '../support/local';
+import { clusterFor, countPerWindow, monotonous, out, said, source } from './engine/scenario';
+
+const STORE_CALLS = ['barrier', 'load', 'timers', 'apply'];
+
+/** Returns a function that tells how far "in" has been fetched. */
+function watchFetches(cluster) {
+  let furthest = 0;
+  cluster.onRequest = ({ method, args: [from] }) => {
+    if (method === 'read' && from.topic === 'in') furthest = Math.max(furthest, from.offset);
+  };
+  return () => furthest;
+}
+
+describe('back-pressure, with a backlog of 40 MB', () => {
+  const COUNT = 4000;
+  const backlog = range(COUNT).map((key) => ({ key, text: 'x'.repeat(10_000) }));
+
+  it('from a sink that hangs pauses fetching, and keeps the membership', async () => {
+    const written = [];
+    let release;
+    const gate = new Promise((resolve) => (release = resolve));
+    const cluster = clusterFor((env) => source(env).addSink(({ key }) => gate.then(() => written.push(key))));
+    const fetched = watchFetches(cluster);
+    cluster.write('in', backlog);
+    cluster.start();
+    await cluster.clock.advance(120_000);
+    expect(fetched()).toBeLessThan(COUNT / 4);
+    release();
+    await cluster.catchUp();
+    expect([written, cluster.broker.group('job').generation, said(cluster, /Going back/)]).toEqual([
+      range(COUNT),
+      1,
+      [],
+    ]);
+  });
+
+  it('from a store that is away pauses fetching, and keeps the membership', async () => {
+    const define = (env) =>
+      source(env)
+        .keyBy('key')
+        .reduce((_, next) => next)
+        .map(({ key }) => key)
+        .sinkTo(out());
+    const cluster = clusterFor(define, { stateCacheBytes: 2 ** 20 });
+    const fetched = watchFetches(cluster);
+    cluster.start();
+    await cluster.catchUp();
+    cluster.losesMessage = (method) => STORE_CALLS.includes(method);
+    cluster.write('in', backlog);
+    await cluster.clock.advance(120_000);
+    expect(fetched()).toBeLessThan(COUNT / 4);
+    cluster.losesMessage = () => false;
+    await cluster.catchUp();
+    expect([cluster.read('out'), cluster.broker.group('job').generation, said(cluster, /Going back/)]).toEqual([
+      range(COUNT),
+      1,
+      [],
+    ]);
+  });
+});
+
+describe('alignment', () => {
+  const SPAN_MS = 40_000_000;
+  const spread = (count) =>
+    range(count).map((index) => ({ time: Math.floor((index * SPAN_MS) / count), pad: 'x'.repeat(200) }));
+
+  /** Counts windows of a union, and notes how far an element has been ahead of event time: that much is in state. */
+  function measured(settings, topics, strategy = monotonous()) {
+    const seen = { leadMs: 0, count: 0 };
+    const note = ({ time }, ctx) => {
+      const watermarkMs = ctx.timerService.currentWatermark();
+      seen.count++;
+      seen.leadMs = Math.max(seen.leadMs, time - Math.max(0, watermarkMs));
+    };
+    const define = (env) =>
+      source(env, {}, strategy)
+        .union(source(env, { topic: 'other' }, strategy))
+        .keyBy(({ time }) => time % 7)
+        .process(note)
+        .sinkTo(out());
+    return { seen, cluster: clusterFor(define, settings, { other: 1, ...topics }) };
+  }
+
+  it('keeps a sparse source from running ahead of a dense one', async () => {
+    const { cluster, seen } = measured({});
+    cluster.write('in', spread(100_000));
+    cluster.write('other', spread(20_000));
+    cluster.start();
+    await cluster.catchUp();
+    expect(seen.count).toBe(120_000);
+    expect(seen.leadMs).toBeLessThan(SPAN_MS / 5);
+  });
+
+  it('waits for a partition whose fetches are slow', async () => {
+    const { cluster, seen } = measured({}, { in: 2 }, monotonous());
+    for (const partition of [0, 1]) cluster.write('in', spread(40_000), () => partition);
+    cluster.write('other', [{ time: SPAN_MS }]);
+    cluster.latencyMs = (method, [from]) =>
+      method === 'read' && from.topic === 'in' && from.partition === 1 ? 1000 : 1;
+    cluster.start();
+    await cluster.runUntil('the slow one has begun', () => seen.count > 15_000, 60_000, 1);
+    expect(cluster.clock.elapsedMs()).toBeGreaterThan(2000);
+    await cluster.catchUp();
+    expect(seen.count).toBe(80_001);
+  });
+
+  it('keeps a fast replica near a slow one', async () => {
+    const read = [0, 0];
+    let gap = 0;
+    const track = ({ partition }) => ((gap = Math.max(gap, ++read[partition] - read[1 - partition])), true);
+    const cluster = clusterFor(
+      (env, process) => {
+        const work = ({ partition }) => (process.busyMs += partition === 0 ? 0.2 : 1);
+        countPerWindow(source(env).filter(work).filter(track), TumblingEventTimeWindows.of('1h')).sinkTo(out());
+      },
+      {},
+      { in: 2 },
+    );
+    [0, 1].forEach(() => cluster.start());
+    await cluster.clock.advance(3000);
+    const events = spread(120_000);
+    for (const partition of [0, 1])
+      cluster.write(
+        'in',
+        events.map(({ time }) => ({ time, partition })),
+        () => partition,
+      );
+    await cluster.catchUp();
+    expect(read).toEqual([120_000, 120_000]);
+    expect(gap).toBeLessThan(40_000);
+  });
+
+  it('never delays live input unasked, or a backlog behind a silent source', async () => {
+    const { cluster, seen } = measured({});
+    cluster.write('other', [{ time: 0 }]);
+    cluster.write('in', spread(20_000));
+    cluster.start();
+    await cluster.clock.advance(2000);
+    cluster.write('in', [{ time: 2 * SPAN_MS }]);
+    await cluster.clock.advance(50);
+    expect(seen.count).toBe(20_002);
+  });
+
+  it.each([1, 2])('with withWatermarkAlignment waits even for a silent partition, on %i replicas', async (replicas) => {
+    const { cluster, seen } = measured(
+      { parallelism: 2 },
+      { in: 2 },
+      monotonous().withWatermarkAlignment('all', '10s'),
+    );
+    const everySecond = range(100).map((second) => ({ time: 1000 * second }));
+    range(replicas).forEach(() => cluster.start());
+    await cluster.clock.advance(3000);
+    cluster.write('in', everySecond);
+    cluster.write('other', everySecond);
+    cluster.write('in', [{ time: 20_000 }], () => 1);
+    await cluster.clock.advance(10_000);
+    expect(seen.count).toBe(1 + 2 * 32); // up to the first that is over 10 s ahead
+    cluster.write('in', [{ time: 200_000 }], () => 1);
+    await cluster.catchUp();
+    expect(seen.count).toBe(202);
+  });
+});
