@@ -1,6 +1,8 @@
-// Runs a command with a real Kafka and Redis: with-services.mjs [--brokers N] COMMAND [ARGUMENT...]
+// Runs a command with a real Kafka and Redis: with-services.mjs [--own] [--brokers N] COMMAND [ARGUMENT...]
 // Each comes from KAFKA_BROKERS or REDIS_URL if that is set, else from Docker, else from services/services.
-// The command also gets KAFKA_TOOLS, which says how to run Kafka's own tools, and REDIS_IS_OURS if we started Redis.
+// With --own, both always come from services/services.
+// The command also gets KAFKA_TOOLS, which says how to run Kafka's own tools, REDIS_IS_OURS if we started Redis,
+// and NATIVE_SERVICES, which says how to restart what services/services has started.
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
@@ -14,13 +16,16 @@ const REDIS_IMAGE = 'redis:7.4-alpine';
 const SERVICES = join(root, 'scripts/services/services');
 
 const args = process.argv.slice(2);
+const ownOnly = args[0] === '--own' && Boolean(args.shift());
 const brokers = args[0] === '--brokers' ? Number(args.splice(0, 2)[1]) : 1;
 const env = { ...process.env };
+delete env.NATIVE_SERVICES;
+if (ownOnly) for (const name of ['KAFKA_BROKERS', 'REDIS_URL', 'KAFKA_TOOLS']) delete env[name];
 const cleanUps = [];
 
 const succeeds = (command, ...rest) => spawnSync(command, rest, { stdio: 'ignore', timeout: 20_000 }).status === 0;
 const hasJava = () => succeeds('java', '-version') && succeeds('mvn', '--version');
-const hasDocker = () => succeeds('docker', 'info');
+const hasDocker = () => !ownOnly && succeeds('docker', 'info');
 
 async function startContainers() {
   const [{ KafkaContainer }, { GenericContainer }] = await Promise.all([
@@ -58,6 +63,7 @@ async function startNatively() {
     encoding: 'utf8',
   });
   for (const name of ['KAFKA_BROKERS', 'REDIS_URL']) env[name] ||= new RegExp(`${name}=(\\S*)`).exec(output)[1];
+  env.NATIVE_SERVICES = JSON.stringify({ script: SERVICES, dir, settings });
 }
 
 /** The first of `count` free ports in a row, below the range that the system hands out by itself. */
@@ -78,6 +84,7 @@ async function provide() {
   if (!env.REDIS_URL) env.REDIS_IS_OURS = 'true';
   if (!env.KAFKA_BROKERS || !env.REDIS_URL) {
     const start = hasDocker() ? startContainers : hasJava() ? startNatively : undefined;
+    if (!start && ownOnly) throw new Error('This starts its own Kafka and Redis. Install Java 17 or later and Maven.');
     if (!start) {
       throw new Error(
         'This needs a real Kafka and Redis. Start Docker, or install Java 17 or later and Maven, ' +
