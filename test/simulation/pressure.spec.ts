@@ -1,7 +1,7 @@
-// What keeps memory bounded: back-pressure, and the alignment of event time.
-import { TumblingEventTimeWindows } from 'millrace';
+// What keeps memory bounded: back-pressure, slices, and the alignment of event time.
+import { TumblingEventTimeWindows, ValueStateDescriptor } from 'millrace';
 import { range } from '../support/local';
-import { clusterFor, countPerWindow, monotonous, out, said, source } from './engine/scenario';
+import { clusterFor, countPerWindow, failureOf, monotonous, out, said, source } from './engine/scenario';
 
 const STORE_CALLS = ['barrier', 'load', 'timers', 'apply'];
 
@@ -59,6 +59,98 @@ describe('back-pressure, with a backlog of 40 MB', () => {
       1,
       [],
     ]);
+  });
+});
+
+describe('one element that causes very many rows', () => {
+  /** Notes the most rows between two turns of the event loop. */
+  function measured(build, settings) {
+    const seen = { most: 0 };
+    const define = (env, process) => {
+      const count = (row) => ((process.busyMs += 0.01), (seen.most = Math.max(seen.most, ++process.turnMs)), row);
+      build(env, count).sinkTo(out());
+    };
+    return { seen, cluster: clusterFor(define, settings) };
+  }
+
+  it.each([undefined, 'dead'])(
+    'is worked off in slices by a window join, with deadLetterTopic %s',
+    async (deadLetterTopic) => {
+      const { cluster, seen } = measured(
+        (env, count) => {
+          const events = source(env);
+          const pairs = events
+            .join(events)
+            .where(() => 0)
+            .equalTo(() => 0)
+            .window(TumblingEventTimeWindows.of(1000));
+          return countPerWindow(
+            pairs.apply((left) => count({ key: left.time % 2 })),
+            TumblingEventTimeWindows.of(1000),
+          );
+        },
+        { deadLetterTopic, parallelism: 2 },
+      );
+      cluster.write(
+        'in',
+        [...range(300), 1000].map((time) => ({ time })),
+      );
+      cluster.start();
+      await cluster.catchUp();
+      expect(cluster.read('out').sort()).toEqual([
+        [0, 0, 45_000],
+        [1, 0, 45_000],
+      ]);
+      expect(seen.most).toBeLessThan(3000);
+    },
+  );
+
+  it('keeps their order, time and state through two flatMaps, the end of input and a crash half way', async () => {
+    const calls = new ValueStateDescriptor('calls');
+    const numbering = {
+      open(context) {
+        this.calls = context.getState(calls);
+      },
+      *flatMap() {
+        for (let count = 0; count < 100; count++) {
+          this.calls.update((this.calls.value() ?? 0) + 1);
+          yield this.calls.value() - 1;
+        }
+      },
+    };
+    const { cluster, seen } = measured(
+      (env, count) =>
+        source(env, { bounded: true })
+          .keyBy(() => 0)
+          .flatMap(numbering)
+          .flatMap((first) => range(100).map((second) => 100 * first + second))
+          .map(count)
+          .keyBy(() => 0)
+          .process((n, ctx, rows) =>
+            rows.collect(ctx.timestamp > ctx.timerService.currentWatermark() ? [n, ctx.timestamp] : 'late'),
+          ),
+      { stateCacheBytes: 1 },
+    );
+    cluster.write('in', [{ time: 10 }, { time: 20 }]);
+    const first = cluster.start();
+    await cluster.runUntil('it is half way', () => first.busyMs > 150, 10_000, 1);
+    first.kill();
+    const second = cluster.start();
+    await cluster.runUntil('it has ended', () => second.isDone);
+    expect(cluster.read('out')).toEqual(range(20_000).map((n) => [n, n < 10_000 ? 10 : 20]));
+    expect(seen.most).toBeLessThan(3000);
+  });
+
+  it('is named if its generator throws far in', async () => {
+    const { cluster } = measured((env) =>
+      source(env).flatMap(function* (count) {
+        yield* range(count);
+        if (count > 1) throw new Error('Bad');
+      }),
+    );
+    cluster.write('in', [1, 10_000]);
+    expect(await failureOf(cluster)).toMatchObject({ code: 'BAD_RECORD', offset: 1 });
+    expect(cluster.read('out')).toEqual([0]);
   });
 });
 

@@ -77,6 +77,7 @@ export type {
 export { ProcessOperator, type ProcessSpec } from './operators/process-operator';
 export { refusePromise } from './operators/refuse-promise';
 export { RollingReduceOperator } from './operators/rolling-reduce';
+export { RowFlow } from './operators/row-flow';
 export { FilterOperator, FlatMapOperator, MapOperator, TimestampOperator } from './operators/stateless';
 export { TABLE_LOADED, TableJoinOperator } from './operators/table-join';
 export { ChangeWriter, MAX_ENTRY_BYTES, type PartitionOutput } from './state/change-writer';
@@ -149,6 +150,7 @@ export {
 export {
   emitting,
   emittingAll,
+  emittingPairs,
   type ProcessAllWindowFunction,
   processing,
   type ProcessWindowFunction,

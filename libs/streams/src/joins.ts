@@ -1,13 +1,12 @@
 import { checkFunction, type Duration, InvalidOptionError, toMillis } from '@millrace/base';
 import {
-  copyValue,
   emittingAll,
+  emittingPairs,
   type Input,
   IntervalJoinOperator,
   type IntervalJoinSpec,
   type JoinContext,
   type OutputTag,
-  refusePromise,
   type TimeWindow,
   type WindowAssigner,
 } from '@millrace/core';
@@ -57,12 +56,11 @@ export class WindowedJoin<A, B> extends WindowSettings<A | B> {
   /** Makes a row of each pair. */
   apply<Row>(fn: (left: A, right: B) => Row): DataStream<Row> {
     checkFunction(fn, 'The argument of apply');
-    function* pairs(_key: unknown, _window: TimeWindow, values: unknown[]): Generator<Row> {
-      const rights = sideOf<B>(1, values);
-      for (const left of sideOf<A>(0, values))
-        for (const right of rights) yield refusePromise(fn(copyValue(left), copyValue(right)));
-    }
-    return this.finish('join', undefined, emittingAll(pairs));
+    const pairs = emittingPairs(
+      (values) => [sideOf(0, values), sideOf(1, values)],
+      (left, right) => fn(left as A, right as B),
+    );
+    return this.finish('join', undefined, pairs);
   }
 }
 

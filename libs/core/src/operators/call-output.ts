@@ -1,7 +1,6 @@
-import { typeOf } from '@millrace/base';
 import { detach } from '../codec/values';
 import type { OperatorContext, Output } from './operator';
-import { refusePromise } from './refuse-promise';
+import type { RowFlow } from './row-flow';
 
 /**
  * What one call of a user's function emits. A call that throws must emit nothing. Without dead letters the whole
@@ -9,6 +8,7 @@ import { refusePromise } from './refuse-promise';
  */
 export class CallOutput {
   private readonly holds: boolean;
+  private readonly flow: RowFlow;
   private held: [output: Output, value: unknown][] = [];
 
   /** With `isShared`, a row may be an object in state, which goes on changing. */
@@ -17,11 +17,13 @@ export class CallOutput {
     private readonly isShared: boolean,
   ) {
     this.holds = context.hasDeadLetters;
+    this.flow = context.flow;
   }
 
   emit(output: Output, value: unknown): void {
     if (this.holds) this.held.push([output, detach(value)]);
-    else output.push(this.isShared ? detach(value) : value);
+    else if (this.isShared) output.push(detach(value));
+    else this.flow.pushWhole(output, value);
   }
 
   discard(): void {
@@ -34,14 +36,4 @@ export class CallOutput {
     this.held = [];
     for (const [output, value] of held) output.push(value);
   }
-}
-
-/** The same for a function that returns its rows. A generator runs, and may throw, between them. */
-export function emitAll(results: unknown, { output, hasDeadLetters }: OperatorContext): void {
-  if (typeof results !== 'object' || results === null || !(Symbol.iterator in refusePromise(results))) {
-    throw new TypeError(`The function returned ${typeOf(results)}, but it must return an array or another iterable`);
-  }
-  const rows = results as Iterable<unknown>;
-  for (const row of hasDeadLetters && !Array.isArray(rows) ? Array.from(rows, (each) => detach(each)) : rows)
-    output.push(row);
 }

@@ -3,7 +3,6 @@ import { copyValue } from '../codec/values';
 import { Domain, type Item, itemsOf, type Pane, slotOf, type Timer } from '../state/entries';
 import { LAST_TIME, NO_WATERMARK, toTimestamp } from '../watermarks/time';
 import { GLOBAL_WINDOW } from '../windowing/time-window';
-import { emitAll } from './call-output';
 import type { Operator, OperatorContext } from './operator';
 
 /** The timestamps of a pair. That of a missing side is `NaN`. */
@@ -123,7 +122,7 @@ export class IntervalJoinOperator implements Operator {
         side === 0
           ? spec.join(value, other, { leftTimestamp: valueMs, rightTimestamp: otherMs, timestamp })
           : spec.join(other, value, { leftTimestamp: otherMs, rightTimestamp: valueMs, timestamp });
-      emitAll(rows, context);
+      context.flow.emitReturned(rows, context);
     } catch (error) {
       context.reject(error, side === 0 ? { left: value, right: other } : { left: other, right: value });
     }

@@ -7,6 +7,7 @@ import type { KeyedState } from '../state/keyed-state';
 import type { EventTime } from '../watermarks/time';
 import type { Moment } from '../watermarks/watermark-tracker';
 import type { Accumulators } from './accumulators';
+import type { RowFlow } from './row-flow';
 
 export interface Output {
   push(value: unknown): void;
@@ -85,6 +86,8 @@ export interface OperatorContext {
 
   readonly output: Output;
   sideOutput(id: string): Output;
+  /** For emitting many rows to `output`. */
+  readonly flow: RowFlow;
   /** Event time as the operator's input has it. */
   readonly time: EventTime;
   /** Event time as its output has it. The same object, unless the operator sets event time itself. */

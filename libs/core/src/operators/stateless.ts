@@ -1,6 +1,5 @@
 import { type Moment, WatermarkTracker } from '../watermarks/watermark-tracker';
 import type { WatermarkStrategy } from '../watermarks/watermark-strategy';
-import { emitAll } from './call-output';
 import { type FunctionInstance, type UserFunction } from './functions';
 import type { Operator, OperatorContext, Output } from './operator';
 import { refusePromise } from './refuse-promise';
@@ -78,7 +77,7 @@ export class FlatMapOperator extends FunctionOperator {
 
   private emit(results: unknown, value: unknown): void {
     try {
-      if (results !== REJECTED) emitAll(results, this.context);
+      if (results !== REJECTED) this.context.flow.emitReturned(results, this.context);
     } catch (error) {
       this.context.reject(error, value);
     }

@@ -1,4 +1,5 @@
-import { CallOutput, emitAll } from '../operators/call-output';
+import { copyValue } from '../codec/values';
+import { CallOutput } from '../operators/call-output';
 import {
   type Collector,
   type OutputTag,
@@ -46,8 +47,26 @@ export const emitting =
 export const emittingAll =
   (toRows: Rows): Create =>
   (context) => ({
-    apply: (key, window, values) => emitAll(toRows(key, window, values), context),
+    apply: (key, window, values) => context.flow.emitReturned(toRows(key, window, values), context),
   });
+
+/** For a function that makes a row of each pair. A pair that makes it throw does not take the others with it. */
+export const emittingPairs =
+  (sidesOf: (values: unknown[]) => [unknown[], unknown[]], toRow: (left: unknown, right: unknown) => unknown): Create =>
+  (context) => {
+    function* rows([lefts, rights]: [unknown[], unknown[]]): Generator<unknown> {
+      for (const left of lefts) {
+        for (const right of rights) {
+          try {
+            yield refusePromise(toRow(copyValue(left), copyValue(right)));
+          } catch (error) {
+            context.reject(error, { left, right }, context.hasDeadLetters ? {} : undefined);
+          }
+        }
+      }
+    }
+    return { apply: (_key, _window, values) => context.flow.emit(rows(sidesOf(values)), context) };
+  };
 
 export const processing =
   (fn: UserFunction, isKeyed: boolean): Create =>

@@ -15,12 +15,14 @@ import {
   type Output,
   OWN_KEY,
   type PlannedOperator,
+  RowFlow,
   StatePager,
   StateScope,
 } from '@millrace/core';
 import type { Barrier } from '../checkpoint/barrier';
 import { ShuffleWriter } from '../shuffle/shuffle-writer';
 import { operatorServices } from './operator-services';
+import type { Budget } from './stage';
 import type { SubtaskHost } from './subtask-host';
 
 const DISCARD: Output = { push() {} };
@@ -36,6 +38,9 @@ export interface Restored {
 export class Chain {
   /** Event time as the head's output has it. */
   readonly time: EventTime;
+  private readonly flow: RowFlow;
+  /** The watermark that waits for the flow to finish. */
+  private nextWatermarkMs = NO_WATERMARK;
   /** Upstream ones first, so that a source which cannot open fails before a sink has replaced its file. */
   private readonly members: { label: string; hooks: Lifecycle; isOpen: boolean }[] = [];
   /** By the uid of the operator that sets it. */
@@ -49,6 +54,18 @@ export class Chain {
     private readonly restored: Restored,
   ) {
     this.time = this.newTime(head);
+    this.flow = new RowFlow(host.interrupt);
+  }
+
+  /** Rows of its last element are still to come. Call nothing but `resume` and `advance` then. */
+  get isUnfinished(): boolean {
+    return this.flow.isUnfinished;
+  }
+
+  resume(budget: Budget): void {
+    do this.flow.resume();
+    while (this.flow.isUnfinished && budget.allowsMore());
+    this.advance(this.nextWatermarkMs);
   }
 
   get hasEnded(): boolean {
@@ -63,6 +80,7 @@ export class Chain {
       restoredCheckpoint: barrier.checkpoint,
       output: outputs.get(undefined) ?? DISCARD,
       sideOutput: (id: string) => outputs.get(id) ?? DISCARD,
+      flow: this.flow,
       time,
       outputTime,
       setIdle: (isIdle: boolean) => this.setIdle(isIdle, outputTime),
@@ -145,6 +163,7 @@ export class Chain {
   /** What lies beyond event time, such as the end of input, passes even operators that set time themselves. */
   advance(watermarkMs: number): void {
     if (watermarkMs <= this.time.watermarkMs) return;
+    if (this.isUnfinished) return void (this.nextWatermarkMs = watermarkMs);
     this.time.watermarkMs = watermarkMs;
     if (watermarkMs < LAST_TIME) return;
     for (const time of this.times.values()) time.watermarkMs = watermarkMs;
@@ -198,7 +217,7 @@ export class Chain {
         .map((edge) => new ShuffleWriter(edge, time, this.host, this.restored.barrier));
       this.shuffles.push(...shuffles);
       // Shuffles come first, because they copy the element before any function on another branch could change it.
-      const all = fanOut([
+      const all = fanOut(this.flow, [
         ...shuffles,
         ...edges.filter(({ isChained }) => isChained).map(({ to }) => this.create(to, time)),
       ]);
@@ -230,11 +249,13 @@ export class Chain {
   }
 }
 
-function fanOut(outputs: readonly Output[]): Output {
-  if (outputs.length === 1) return outputs[0];
+function fanOut(flow: RowFlow, outputs: readonly Output[]): Output {
+  const last = outputs.length - 1;
+  if (last === 0) return outputs[0];
   return {
     push(value) {
-      for (let index = 0; index < outputs.length; index++) outputs[index].push(value);
+      for (let index = 0; index < last; index++) flow.pushWhole(outputs[index], value);
+      outputs[last].push(value);
     },
   };
 }

@@ -93,7 +93,7 @@ export class InputStage implements Stage {
 
   /** It has taken in something whose effects are still to come. */
   get isBusy(): boolean {
-    return this.hasInput || Boolean(this.head.isWaiting);
+    return this.hasInput || Boolean(this.head.isWaiting) || this.chain.isUnfinished;
   }
 
   get isLoading(): boolean {
@@ -148,6 +148,7 @@ export class InputStage implements Stage {
     if (this.paging === 'loaded') this.paging = 'no';
     running.scope = this.scope;
     try {
+      if (this.chain.isUnfinished) return this.chain.resume(budget);
       let hasTimers = this.nextTimerMs < this.host.outbox.nowMs;
       do {
         if (hasTimers) hasTimers = this.fireTimer(Domain.ProcessingTime, this.host.outbox.nowMs - 1);
@@ -161,7 +162,7 @@ export class InputStage implements Stage {
 
   /** Frees what the cache need not keep, and then evicts until `share` of the rest is left. */
   trimCache(share: number, appliedCheckpoint: number): void {
-    if (this.paging === 'loading' || this.paging === 'loaded') return;
+    if (this.paging === 'loading' || this.paging === 'loaded' || this.chain.isUnfinished) return;
     this.pager.dropEmptied(appliedCheckpoint);
     const dueMs = [
       this.time.watermarkMs > this.firedMs ? this.time.watermarkMs : -Infinity,
@@ -287,7 +288,8 @@ export class InputStage implements Stage {
       running.scope = this.scope;
     }
     // A key that was given no state is known to have none, as long as the cache has every key that does.
-    if (cell?.checkpoint === 0 && cell.entryCount === 0 && state.uncachedKeyCount === 0) state.evict(cell);
+    if (cell?.checkpoint === 0 && cell.entryCount === 0 && state.uncachedKeyCount === 0 && !this.chain.isUnfinished)
+      state.evict(cell);
   }
 
   private readValve(): void {

@@ -70,6 +70,7 @@ export class KafkaSourceStage implements SourceStage {
   }
 
   step(budget: Budget): void {
+    if (this.chain.isUnfinished) return this.chain.resume(budget);
     const split = this.furthestBehind();
     if (split) {
       this.lanes.push(...this.lanes.splice(this.lanes.indexOf(split), 1));

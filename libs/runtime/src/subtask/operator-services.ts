@@ -4,7 +4,16 @@ import { rejectRecord, stopAtRecord } from './bad-records';
 import type { SubtaskHost } from './subtask-host';
 
 type FromChain =
-  'restoredCheckpoint' | 'output' | 'sideOutput' | 'time' | 'outputTime' | 'accumulators' | 'keyed' | 'own' | 'setIdle';
+  | 'restoredCheckpoint'
+  | 'output'
+  | 'sideOutput'
+  | 'time'
+  | 'outputTime'
+  | 'accumulators'
+  | 'keyed'
+  | 'own'
+  | 'setIdle'
+  | 'flow';
 
 /** The part of an operator's context that leads out of its stage. */
 export function operatorServices(operator: PlannedOperator, host: SubtaskHost): Omit<OperatorContext, FromChain> {

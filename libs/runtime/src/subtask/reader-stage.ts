@@ -112,6 +112,7 @@ export class ReaderStage implements SourceStage, Lane {
   step(budget: Budget): void {
     const { chain, tracker } = this;
     const { origin } = this.host;
+    if (chain.isUnfinished) return chain.resume(budget);
     if (!this.hasStarted) this.start();
     chain.advance(tracker.watermarkMs);
     this.hasBacklog = this.queue.length - this.taken >= READ_AHEAD;

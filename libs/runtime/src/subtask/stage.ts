@@ -12,7 +12,7 @@ export interface Stage {
   readonly isReady: boolean;
   /** Its input has ended, and it has done all that follows from that. */
   readonly isFinished: boolean;
-  /** Works until the budget is spent or it has to wait. */
+  /** Works until the budget is spent or it has to wait. If its chain is unfinished, it only resumes that. */
   step(budget: Budget): void;
   follow(inputs: Inputs): void;
   /** Now and then, to see whether its input has fallen silent. */
@@ -87,6 +87,11 @@ export class Budget {
     this.stepItems = 0;
     this.stride = this.untilReading = 1;
   }
+
+  readonly interrupt = (): void => {
+    this.untilReading = 0;
+    this.stepItems = STEP_ITEMS;
+  };
 
   /** Call after each item. The clock is read less and less often, so slow functions are noticed and fast ones not slowed. */
   allowsMore(): boolean {

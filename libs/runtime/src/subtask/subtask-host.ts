@@ -30,6 +30,8 @@ export interface SubtaskHost {
   fetchBytes(): number;
   /** There may be work now. */
   wake(): void;
+  /** Ends the step that is under way, after the element in hand. */
+  interrupt(): void;
   /** Fails the worker, unless the subtask has been given up. */
   fail(error: unknown): void;
   requestCheckpoint(): void;

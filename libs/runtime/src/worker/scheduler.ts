@@ -25,6 +25,8 @@ export class Scheduler {
   /** Each stage's slices. Heads are in the order of the plan, reversed. */
   private heads: Placed<InputStage>[][] = [];
   private sources: Placed<SourceStage>[][] = [];
+  /** Stages with rows still to come of their last element. Each is downstream of the one before. */
+  private readonly unfinished: Placed<Stage>[] = [];
   private turn = 0;
   private loopSteps = 0;
 
@@ -34,11 +36,33 @@ export class Scheduler {
     private readonly alignment: Alignment | undefined,
   ) {}
 
+  /** While this is so, call only `finishSlice`. */
+  get isInElement(): boolean {
+    return this.unfinished.length > 0;
+  }
+
+  /** Works on those rows for one slice, and on the stages that they fill, as far as `mayTakeMore` lets it. */
+  finishSlice(mayEmit: () => boolean, mayTakeMore: () => boolean): boolean {
+    const placeOf = ({ stage }: Placed<Stage>): number => this.plan.operators.indexOf(stage.operator);
+    this.budget.beginSlice();
+    while (this.isInElement && !this.budget.isSliceOver) {
+      if (!mayEmit()) return false;
+      const last = this.unfinished.at(-1)!;
+      const filled = this.heads
+        .filter(([first]) => placeOf(first) > placeOf(last) && !first.stage.operator.loop)
+        .flatMap((slices) =>
+          slices.filter(({ stage }) => stage.inbox.queuedBytes > MAX_WAITING_BYTES && stage.isReady),
+        );
+      this.step(filled.length > 0 && mayTakeMore() ? filled[0] : this.unfinished.pop()!);
+    }
+    return true;
+  }
+
   /** Works for one slice, or until `mayGoOn` says no. Returns false if it ran out of things that it can do now. */
   runSlice(subtasks: readonly Subtask[], takesInput: boolean, mayGoOn: () => boolean): boolean {
     if (subtasks !== this.subtasks) this.arrange(subtasks);
     this.budget.beginSlice();
-    while (!this.budget.isSliceOver && mayGoOn()) {
+    while (!this.budget.isSliceOver && !this.isInElement && mayGoOn()) {
       const skipsLoops = this.mayInterruptLoops();
       const outcome = this.stepHeads(skipsLoops);
       if (outcome === 'full' && !skipsLoops) return false;
@@ -98,10 +122,12 @@ export class Scheduler {
     return false;
   }
 
-  private step({ subtask, stage }: Placed<Stage>): void {
+  private step(placed: Placed<Stage>): void {
+    const { subtask, stage } = placed;
     subtask.hasMoved = true;
     this.budget.beginStep();
     stage.step(this.budget);
+    if (stage.chain.isUnfinished) this.unfinished.push(placed);
   }
 }
 

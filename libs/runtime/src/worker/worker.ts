@@ -53,6 +53,7 @@ export class Worker {
   private readonly outbox: Outbox;
   private readonly deadLetters: DeadLetters | undefined;
   private readonly cache: CacheLimiter;
+  private readonly budget: Budget;
   private readonly scheduler: Scheduler;
   private readonly silence: SilenceWatch;
   private readonly ownership: Ownership;
@@ -82,11 +83,8 @@ export class Worker {
     const { deadLetterTopic } = job.settings;
     this.deadLetters = deadLetterTopic === undefined ? undefined : new DeadLetters(job, deadLetterTopic, this.outbox);
     this.cache = new CacheLimiter(job.settings.stateCacheBytes);
-    this.scheduler = new Scheduler(
-      job.plan,
-      new Budget(job.clock, this.outbox),
-      stopAt ? undefined : new Alignment(job),
-    );
+    this.budget = new Budget(job.clock, this.outbox);
+    this.scheduler = new Scheduler(job.plan, this.budget, stopAt ? undefined : new Alignment(job));
     this.silence = new SilenceWatch(job);
     this.ownership = new Ownership(job, parts.membership, (subtask, signal) => this.hostFor(subtask, signal));
     this.exchange = new Exchange(this.ownership.running, this.outbox, job.topics.shuffle);
@@ -146,6 +144,7 @@ export class Worker {
   }
 
   private isDone({ hasSeenEnd }: Housekeeping): boolean {
+    if (this.scheduler.isInElement) return false;
     const { active, isSettled } = this.ownership;
     const isAtLimit = ({ sources, heads }: Subtask): boolean =>
       sources.every((stage) => stage.isAtLimit) && !heads.some((stage) => stage.isBusy);
@@ -172,8 +171,9 @@ export class Worker {
     this.hasBegun ||=
       ownership.isSettled || this.isStopping || this.generation!.assignment.subtasks.length < job.manifest.subtaskCount;
     if (!this.hasBegun || this.checkpointing === 'preparing') return false;
-    const mayWork = (): boolean =>
-      !outbox.isFull && !this.controller.signal.aborted && cache.makeRoom(subtasks, this.checkpointing !== 'no');
+    const mayEmit = (): boolean => !outbox.isFull && !this.controller.signal.aborted;
+    const mayWork = (): boolean => mayEmit() && cache.makeRoom(subtasks, this.checkpointing !== 'no');
+    if (scheduler.isInElement) return scheduler.finishSlice(mayEmit, mayWork);
 
     if (this.checkpointDueMs() > job.clock.elapsedMs()) {
       if (this.isStopping) return false;
@@ -274,6 +274,7 @@ export class Worker {
       ...{ job, subtask, signal, outbox, exchange, origin, deadLetters, cache, stopAt, wake, fail },
       group: groups[Math.floor(subtask / parallelism)],
       slice: subtask % parallelism,
+      interrupt: this.budget.interrupt,
       round: () => this.generation!.assignment.round ?? String(this.generation!.generation),
       fetchBytes: () => this.fetchBytes,
       spawn: (work) => void work.catch(fail),

@@ -1,0 +1,104 @@
+import { type RecordOrigin, typeOf } from '@millrace/base';
+import { detach } from '../codec/values';
+import type { OperatorContext, Output } from './operator';
+import { refusePromise } from './refuse-promise';
+
+/** What one element may cause before the rest is put off. */
+const ROWS_AT_ONCE = 2048;
+const ROWS_PER_RESUMPTION = 32;
+
+/** Rows that are still to come, with what held when they began. */
+interface Remainder {
+  readonly rows: Iterator<unknown>;
+  readonly context: OperatorContext;
+  readonly timestampMs: number;
+  readonly watermarkMs: number;
+  readonly origin: RecordOrigin;
+}
+
+/**
+ * Passes the rows that functions return down one chain. One element may cause millions, so past a few thousand the rest is put off,
+ * and the runtime resumes it slice by slice. Until it is done, the stage takes no other input, and no checkpoint is cut.
+ */
+export class RowFlow {
+  /** The one furthest downstream comes first, because its rows are the earlier. */
+  private remainders: Remainder[] = [];
+  private depth = 0;
+  private rowsLeft = 0;
+  private wholePushes = 0;
+
+  constructor(private readonly onPutOff: () => void) {}
+
+  get isUnfinished(): boolean {
+    return this.remainders.length > 0;
+  }
+
+  /** For what a user's function returned. With dead letters a generator runs to its end first, since a call that throws emits nothing. */
+  emitReturned(results: unknown, context: OperatorContext): void {
+    if (typeof results !== 'object' || results === null || !(Symbol.iterator in refusePromise(results))) {
+      throw new TypeError(`The function returned ${typeOf(results)}, but it must return an array or another iterable`);
+    }
+    const rows = results as Iterable<unknown>;
+    this.emit(context.hasDeadLetters && !Array.isArray(rows) ? Array.from(rows, (row) => detach(row)) : rows, context);
+  }
+
+  emit(rows: Iterable<unknown>, context: OperatorContext): void {
+    if (this.depth === 0) {
+      // An operator that emits for several windows or partners in one step has to keep their order.
+      while (this.isUnfinished) this.resume();
+      this.rowsLeft = ROWS_AT_ONCE;
+    }
+    if (!Array.isArray(rows)) return this.run(rows[Symbol.iterator](), context);
+    let index = 0;
+    this.depth++;
+    while (index < rows.length && this.mayGoOn()) context.output.push(rows[index++]);
+    this.depth--;
+    // A copy, in case the function fills the same array again.
+    if (index < rows.length) this.putOff(rows.slice(index).values(), context);
+  }
+
+  /** For a caller that may change the value once this returns, so that nothing which it causes can be put off. */
+  pushWhole(output: Output, value: unknown): void {
+    this.wholePushes++;
+    output.push(value);
+    this.wholePushes--;
+  }
+
+  /** Emits a few more rows. */
+  resume(): void {
+    const [{ rows, context, timestampMs, watermarkMs, origin }, ...later] = this.remainders;
+    const time = context.outputTime;
+    const now = { timestampMs: time.timestampMs, watermarkMs: time.watermarkMs };
+    const originNow = context.origin;
+    Object.assign(time, { timestampMs, watermarkMs });
+    context.origin = origin;
+    this.remainders = [];
+    this.rowsLeft = ROWS_PER_RESUMPTION;
+    try {
+      this.run(rows, context);
+    } catch (error) {
+      throw context.failure(error);
+    }
+    this.remainders.push(...later);
+    Object.assign(time, now);
+    context.origin = originNow;
+  }
+
+  private mayGoOn(): boolean {
+    return this.rowsLeft-- > 0 || this.wholePushes > 0;
+  }
+
+  private run(rows: Iterator<unknown>, context: OperatorContext): void {
+    let next: IteratorResult<unknown> | undefined;
+    this.depth++;
+    while (this.mayGoOn() && !(next = rows.next()).done) context.output.push(next.value);
+    this.depth--;
+    if (!next?.done) this.putOff(rows, context);
+  }
+
+  private putOff(rows: Iterator<unknown>, context: OperatorContext): void {
+    const { timestampMs, watermarkMs } = context.outputTime;
+    this.remainders.push({ rows, context, timestampMs, watermarkMs, origin: context.origin });
+    this.onPutOff();
+  }
+}
