@@ -13,6 +13,8 @@ import { root } from './root.mjs';
 
 const KAFKA_IMAGE = 'confluentinc/cp-kafka:8.0.0';
 const REDIS_IMAGE = 'redis:7.4-alpine';
+/** Brokers that live for minutes spend more on the optimising compiler than it gives back. */
+const BROKER_JAVA_ARGS = '-Xmx1g -XX:TieredStopAtLevel=1 -XX:+UseSerialGC';
 const SERVICES = join(root, 'scripts/services/services');
 
 const args = process.argv.slice(2);
@@ -56,7 +58,7 @@ async function startNatively() {
     rmSync(dir, { recursive: true, force: true, maxRetries: 10 });
   });
   const count = env.KAFKA_BROKERS ? 0 : brokers;
-  const settings = { PORT: (await freePorts(2 * count + 1)) + 1, BROKERS: count };
+  const settings = { PORT: (await freePorts(2 * count + 1)) + 1, BROKERS: count, BROKER_JAVA_ARGS };
   const output = execFileSync(SERVICES, ['up', dir], {
     env: { ...env, ...settings },
     stdio: ['ignore', 'pipe', 2],

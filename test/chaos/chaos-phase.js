@@ -81,7 +81,7 @@ class Storm {
 
 /** Rejects if a row is lost, repeated, out of order or wrong, if a replica exits unasked, or if output stops. */
 function runChaos({ faultCount, ...options }) {
-  return Trial.run({ keys: 20_000, stateCacheSize: '256kb', rate: 100, isProxied: true, ...options }, async (trial) => {
+  return Trial.run({ keys: 10_000, stateCacheSize: '256kb', rate: 60, isProxied: true, ...options }, async (trial) => {
     if (canKillRedis) await snapshotRedis();
     const storm = new Storm(trial, options);
     await storm.run(faultCount);

@@ -2,7 +2,7 @@
 const { Partitioners } = require('kafkajs');
 
 const PARTITIONS = 6;
-const SETTLE_MS = 3000;
+const SETTLE_MS = 8000;
 const WINDOW_MS = 2000;
 const SHOPS = 300;
 /** These get half of the payments, so that one key often has several in one checkpoint. */

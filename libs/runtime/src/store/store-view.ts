@@ -1,8 +1,7 @@
-import { ByteWriter, MillraceError, Wakeup } from '@millrace/base';
+import { MillraceError, Wakeup } from '@millrace/base';
 import type { CommittedState } from '@millrace/core';
 import {
   LogError,
-  packChange,
   type Positioned,
   RecordCursor,
   type StateLayout,
@@ -15,6 +14,7 @@ import {
 import { readRecords } from '../input/read-records';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { PatientStore } from './patient-store';
+import { packBlock, piecesOf } from './pieces';
 
 const NO_CHANGES = Buffer.alloc(0);
 
@@ -125,7 +125,7 @@ export class StoreView implements CommittedState {
   private async applyOldest(): Promise<void> {
     const { blocks, atMs } = this.backlog[0];
     for (const block of blocks) {
-      await this.applyPiece(block.endOffset, atMs, (from) => pack(new RecordCursor(block, from), Infinity).changes);
+      await this.applyPiece(block.endOffset, atMs, (from) => packBlock(new RecordCursor(block, from)));
     }
     this.backlog.shift();
     this.backlogBytes -= sizeOf(blocks);
@@ -177,9 +177,7 @@ export class StoreView implements CommittedState {
         signal,
         this.host.stalled,
       );
-      for await (const cursor of cursors) {
-        const { changes, count, offset } = pack(cursor, target);
-        if (count === 0) continue;
+      for await (const { changes, count, offset } of piecesOf(cursors, target)) {
         if (this.mayLackDeletions(from)) await this.rebuild();
         else this.position = await this.store.apply(from, { ...from, offset }, changes);
         from =
@@ -217,16 +215,3 @@ export class StoreView implements CommittedState {
 }
 
 const sizeOf = (blocks: readonly StoredBlock[]): number => blocks.reduce((bytes, block) => bytes + block.sizeBytes, 0);
-
-/** The cursor's records below `endOffset`, and the offset after the last of them. */
-function pack(cursor: RecordCursor, endOffset: number): { changes: Buffer; count: number; offset: number } {
-  const out = new ByteWriter();
-  out.reserve(cursor.buffer.length);
-  let count = 0;
-  let offset = 0;
-  for (; cursor.next() && cursor.offset < endOffset; count++) {
-    packChange(cursor, out);
-    offset = cursor.offset + 1;
-  }
-  return { changes: out.take(), count, offset };
-}
