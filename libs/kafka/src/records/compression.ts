@@ -1,32 +1,28 @@
 import { gunzipSync } from 'node:zlib';
-import { asBuffer, ByteReader } from '@millrace/base';
-import { decompress as unzstd } from 'fzstd';
-import { decompressFrameSync as unlz4 } from 'lz4-napi';
-import { uncompressSync } from 'snappy';
+import { messageOf } from '@millrace/base';
+import { unlz4 } from './lz4';
+import { MAX_DECOMPRESSED_BYTES, TooLarge } from './size-limit';
+import { unsnappy } from './snappy';
+import { unzstd } from './zstd/frames';
 
-const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\x00', 'latin1');
-const XERIAL_HEADER_BYTES = 16;
-
-/** By the number in a batch's attributes. */
-const CODECS: readonly ((bytes: Buffer) => Uint8Array)[] = [
-  (bytes) => bytes,
-  (bytes) => gunzipSync(bytes),
-  unsnappy,
-  (bytes) => unlz4(bytes),
-  (bytes) => unzstd(bytes),
+/** By the number in a batch's attributes, from 1. */
+const CODECS: readonly (readonly [name: string, (bytes: Buffer) => Buffer])[] = [
+  ['gzip', (bytes) => gunzipSync(bytes, { maxOutputLength: MAX_DECOMPRESSED_BYTES })],
+  ['snappy', unsnappy],
+  ['lz4', unlz4],
+  ['zstd', unzstd],
 ];
 
+/** Throws a `RangeError` if the data is malformed or the result would be too large. */
 export function decompress(codec: number, bytes: Buffer): Buffer {
-  if (codec >= CODECS.length) throw new RangeError(`The batch has the unknown compression type ${codec}`);
-  return asBuffer(CODECS[codec](bytes));
-}
-
-/** Java frames its snappy blocks as the xerial library does, and librdkafka sends one bare block. */
-function unsnappy(bytes: Buffer): Buffer {
-  const unblock = (block: Buffer): Buffer => uncompressSync(block, { asBuffer: true }) as Buffer;
-  if (!bytes.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) return unblock(bytes);
-  const input = new ByteReader(bytes, XERIAL_HEADER_BYTES);
-  const blocks = [];
-  while (input.remaining > 0) blocks.push(unblock(input.bytes(input.int32())));
-  return Buffer.concat(blocks);
+  if (codec === 0) return bytes;
+  if (codec > CODECS.length) throw new RangeError(`The batch has the unknown compression type ${codec}`);
+  const [name, expand] = CODECS[codec - 1];
+  try {
+    return expand(bytes);
+  } catch (cause) {
+    if (cause instanceof TooLarge) throw cause;
+    if ((cause as { code?: unknown }).code === 'ERR_BUFFER_TOO_LARGE') throw new TooLarge();
+    throw new RangeError(`The batch is not valid ${name}: ${messageOf(cause)}`, { cause });
+  }
 }

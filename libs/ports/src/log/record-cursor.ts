@@ -1,7 +1,13 @@
 import { ByteReader } from '@millrace/base';
 import type { StoredBlock } from './record-block';
 
-/** Steps through a block. After `next`, its fields describe one record as ranges of `buffer`. */
+/** A header can take two bytes in a block, and takes a hundred times that once it has been read. */
+const MAX_HEADERS = 100_000;
+
+/**
+ * Steps through a block. After `next`, its fields describe one record as ranges of `buffer`.
+ * A malformed block gives a `RangeError`.
+ */
 export class RecordCursor {
   readonly buffer: Buffer;
   offset = -1;
@@ -39,7 +45,11 @@ export class RecordCursor {
       reader.position++; // attributes, which are unused
       const timestampDeltaMs = reader.zigzag();
       this.timestampMs = block.appendTimeMs ?? block.baseTimestampMs + timestampDeltaMs;
-      this.offset = block.baseOffset + reader.zigzag();
+      const offset = block.baseOffset + reader.zigzag();
+      // Readers take their position from this, so a wrong one would skip or repeat other records.
+      if (offset <= this.offset || offset < block.baseOffset || offset >= block.endOffset)
+        throw new RangeError(`A record's offset is out of place in the batch at offset ${block.baseOffset}`);
+      this.offset = offset;
       const keyLength = reader.zigzag();
       this.keyStart = keyLength < 0 ? -1 : reader.skip(keyLength);
       this.keyEnd = reader.position;
@@ -49,6 +59,8 @@ export class RecordCursor {
       reader.skip(this.recordEnd - reader.position);
       if (this.offset >= this.fromOffset) return true;
     }
+    if (reader.remaining > 0)
+      throw new RangeError(`The batch at offset ${block.baseOffset} has more records than it says`);
     return false;
   }
 
@@ -63,15 +75,20 @@ export class RecordCursor {
   /** Copies, in the record's order. */
   headers(): [name: string, value: Buffer | undefined][] {
     const { reader } = this;
-    const resumeAt = reader.position;
     reader.position = this.headersStart;
-    const headers: [string, Buffer | undefined][] = [];
-    for (let left = reader.zigzag(); left > 0; left--) {
-      const name = reader.utf8(reader.zigzag());
-      const length = reader.zigzag();
-      headers.push([name, length < 0 ? undefined : Buffer.from(reader.bytes(length))]);
+    try {
+      const count = reader.zigzag();
+      if (count > MAX_HEADERS) throw new RangeError(`The record has ${count} headers, and the limit is ${MAX_HEADERS}`);
+      const headers: [string, Buffer | undefined][] = [];
+      while (headers.length < count) {
+        const name = reader.utf8(reader.zigzag());
+        const length = reader.zigzag();
+        headers.push([name, length < 0 ? undefined : Buffer.from(reader.bytes(length))]);
+      }
+      if (reader.position > this.recordEnd) throw new RangeError("The record's headers run past its end");
+      return headers;
+    } finally {
+      reader.position = this.recordEnd;
     }
-    reader.position = resumeAt;
-    return headers;
   }
 }
