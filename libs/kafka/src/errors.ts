@@ -1,4 +1,4 @@
-import { messageOf, MillraceError } from '@millrace/base';
+import { messageOf, MillraceError, type MillraceErrorCode } from '@millrace/base';
 import { LogError, type LogErrorKind } from '@millrace/ports';
 
 /** The error codes of Kafka's protocol that we tell apart. */
@@ -30,30 +30,40 @@ export enum Code {
   GroupAuthorizationFailed = 30,
   ClusterAuthorizationFailed = 31,
   InvalidTimestamp = 32,
+  UnsupportedSaslMechanism = 33,
+  IllegalSaslState = 34,
   TopicAlreadyExists = 36,
   InvalidReplicationFactor = 38,
   InvalidConfig = 40,
   NotController = 41,
   PolicyViolation = 44,
   OutOfOrderSequenceNumber = 45,
+  DuplicateSequenceNumber = 46,
   InvalidProducerEpoch = 47,
   InvalidTxnState = 48,
   InvalidProducerIdMapping = 49,
   InvalidTransactionTimeout = 50,
   ConcurrentTransactions = 51,
+  TransactionCoordinatorFenced = 52,
   TransactionalIdAuthorizationFailed = 53,
   OperationNotAttempted = 55,
   KafkaStorageError = 56,
   UnknownProducerId = 59,
   GroupIdNotFound = 69,
+  FetchSessionIdNotFound = 70,
+  InvalidFetchSessionEpoch = 71,
+  ListenerNotFound = 72,
   FencedLeaderEpoch = 74,
   UnknownLeaderEpoch = 75,
   OffsetNotAvailable = 78,
+  MemberIdRequired = 79,
+  GroupMaxSizeReached = 81,
   InvalidRecord = 87,
   UnstableOffsetCommit = 88,
   ThrottlingQuotaExceeded = 89,
   ProducerFenced = 90,
   UnknownTopicId = 100,
+  InconsistentTopicId = 103,
   TransactionAbortable = 120,
 }
 
@@ -63,7 +73,8 @@ const RETRIABLE = new Set([
   ...[Code.BrokerNotAvailable, Code.ReplicaNotAvailable, Code.NotEnoughReplicas, Code.NotEnoughReplicasAfterAppend],
   ...[Code.CoordinatorLoadInProgress, Code.CoordinatorNotAvailable, Code.NotCoordinator, Code.NotController],
   ...[Code.RequestTimedOut, Code.NetworkException, Code.CorruptMessage, Code.ThrottlingQuotaExceeded],
-  ...[Code.ConcurrentTransactions, Code.OperationNotAttempted],
+  ...[Code.ConcurrentTransactions, Code.OperationNotAttempted, Code.ListenerNotFound, Code.InconsistentTopicId],
+  ...[Code.FetchSessionIdNotFound, Code.InvalidFetchSessionEpoch],
 ]);
 
 const FENCED: [LogErrorKind, string] = ['fenced', 'Its transaction timed out, or another replica aborted it'];
@@ -80,6 +91,9 @@ const FOR_THE_RUNTIME: Partial<Record<Code, [LogErrorKind, string]>> = {
   [Code.GroupIdNotFound]: ['unknown-member', 'The group has been deleted'],
   [Code.UnstableOffsetCommit]: ['unstable-offsets', 'A transaction holds them'],
   [Code.OutOfOrderSequenceNumber]: FENCED,
+  // Java's producer takes this for success, but we need the batch's offset.
+  [Code.DuplicateSequenceNumber]: ['fenced', 'It has the batch already, but no longer knows at which offset'],
+  [Code.TransactionCoordinatorFenced]: FENCED,
   [Code.InvalidProducerEpoch]: FENCED,
   [Code.InvalidTxnState]: FENCED,
   [Code.InvalidProducerIdMapping]: FENCED,
@@ -88,7 +102,7 @@ const FOR_THE_RUNTIME: Partial<Record<Code, [LogErrorKind, string]>> = {
   [Code.TransactionAbortable]: FENCED,
 };
 
-const GRANT = "Grant the job's Kafka user";
+const grant = (right: string): string => `Grant the job's Kafka user ${right}. docs/kafka.md lists all that it needs`;
 const PRECREATE = 'Create the topic by hand, as docs/formats.md describes';
 
 const REMEDIES: Partial<Record<Code, string>> = {
@@ -96,10 +110,12 @@ const REMEDIES: Partial<Record<Code, string>> = {
   [Code.InconsistentGroupProtocol]: 'Other consumers use that group id, so give the job another name',
   [Code.InvalidSessionTimeout]:
     "Set sessionTimeout between the brokers' group.min.session.timeout.ms (6 s by default) and group.max.session.timeout.ms",
-  [Code.TopicAuthorizationFailed]: `${GRANT} that right on the topic`,
-  [Code.GroupAuthorizationFailed]: `${GRANT} Read on the group`,
-  [Code.ClusterAuthorizationFailed]: `${GRANT} that right on the cluster`,
-  [Code.TransactionalIdAuthorizationFailed]: `${GRANT} Write on the transactional ids that begin with the job's name and a dot`,
+  [Code.GroupMaxSizeReached]: "Run fewer replicas, or raise the brokers' group.max.size",
+  [Code.GroupAuthorizationFailed]: grant("Read on the group that has the job's name"),
+  [Code.ClusterAuthorizationFailed]: grant('that right on the cluster'),
+  [Code.TransactionalIdAuthorizationFailed]: grant(
+    "Write on the transactional ids that begin with the job's name and a dot",
+  ),
   [Code.InvalidTimestamp]:
     'The topic does not take records with that event time, so give kafkaSink a timestamp such as () => Date.now()',
   [Code.InvalidReplicationFactor]: 'Start as many brokers as their default.replication.factor asks for',
@@ -109,11 +125,33 @@ const REMEDIES: Partial<Record<Code, string>> = {
   [Code.InvalidRecord]: 'If the topic is compacted, every record needs a key, so give kafkaSink one',
 };
 
+/** As Kafka's ACLs name it. */
+export type Operation = 'Describe' | 'Read' | 'Write' | 'Create' | 'Delete';
+
+export interface TopicAccess {
+  readonly topic: string;
+  readonly operation: Operation;
+}
+
 /** The broker answered with an error code. */
 export class KafkaCodeError extends Error {
-  constructor(readonly code: Code) {
-    super(`error ${code}${Code[code] ? `, ${Code[code].replace(/\B[A-Z]/g, '_$&').toUpperCase()}` : ''}`);
+  constructor(
+    readonly code: Code,
+    readonly access?: TopicAccess,
+    explanation?: string,
+  ) {
+    const name = Code[code]?.replace(/\B[A-Z]/g, '_$&').toUpperCase();
+    super(`error ${code}${name ? `, ${name}` : ''}${explanation ? `: ${explanation}` : ''}`);
   }
+}
+
+/** The broker's answer cannot be used, but another may be better. */
+export class BadAnswer extends Error {}
+
+export interface Diagnosis {
+  readonly remedy: string;
+  /** Set if waiting will not help. That fails a start, but a running job waits for the broker to be mended. */
+  readonly code?: MillraceErrorCode;
 }
 
 /** There was no answer. */
@@ -121,49 +159,43 @@ export class NetworkError extends Error {
   constructor(
     message: string,
     readonly wasSent: boolean,
-    options?: { cause?: unknown },
+    readonly diagnosis?: Diagnosis,
   ) {
-    super(message, options);
+    super(message);
   }
 }
 
-export function checkCode(code: number): void {
-  if (code !== 0) throw new KafkaCodeError(code);
+export function checkCode(code: number, access?: TopicAccess): void {
+  if (code !== 0) throw new KafkaCodeError(code, access);
 }
+
+export const hasCode = (error: unknown, ...codes: Code[]): boolean =>
+  error instanceof KafkaCodeError && codes.includes(error.code);
 
 export const isRetriable = (error: unknown): boolean =>
-  error instanceof NetworkError || (error instanceof KafkaCodeError && RETRIABLE.has(error.code));
+  error instanceof NetworkError ||
+  error instanceof BadAnswer ||
+  (error instanceof KafkaCodeError && RETRIABLE.has(error.code));
 
-export function translateKafkajsError(cause: unknown, broker: string, wasSent: boolean): Error {
-  if (cause instanceof KafkaCodeError || cause instanceof NetworkError) return cause;
-  const { name, code, errors } = cause as { name?: string; code?: unknown; errors?: unknown[] };
-  if (name === 'KafkaJSAggregateError' && errors) return translateKafkajsError(errors[0], broker, wasSent);
-  if (name === 'KafkaJSSASLAuthenticationError') {
-    return new MillraceError(
-      'REFUSED',
-      `Kafka at ${broker} refused the login: ${messageOf(cause)}. Check the sasl settings of the kafka option.`,
-    );
-  }
-  if (typeof code !== 'number')
-    return new NetworkError(
-      `${broker}: ${messageOf(cause).trim()}${typeof code === 'string' ? ` (${code})` : ''}`,
-      wasSent,
-      { cause },
-    );
-  // kafkajs knows no code above 88, and gives the real one only in its message.
-  return new KafkaCodeError(Number(/^Unknown error code (\d+)/.exec(messageOf(cause))?.[1] ?? code));
-}
+/** Whether the request may still be on its way to the broker. */
+export const isUnanswered = (error: unknown): boolean => error instanceof NetworkError && error.wasSent;
 
 export function toPortError(cause: unknown, action: string): unknown {
-  if (isRetriable(cause))
-    return new LogError('unavailable', `Kafka did not manage to ${action} (${messageOf(cause)}).`, { cause });
+  if (isRetriable(cause)) {
+    const remedy = cause instanceof NetworkError && cause.diagnosis ? ` ${cause.diagnosis.remedy}.` : '';
+    return new LogError('unavailable', `Kafka did not manage to ${action} (${messageOf(cause)}).${remedy}`, { cause });
+  }
   if (!(cause instanceof KafkaCodeError)) return cause;
   const refusal = `Kafka refused to ${action} (${cause.message}).`;
   const known = FOR_THE_RUNTIME[cause.code];
   if (known) return new LogError(known[0], `${refusal} ${known[1]}.`, { cause });
-  return new MillraceError(
-    'REFUSED',
-    `${refusal} ${REMEDIES[cause.code] ?? "Look for the cause in the broker's log"}.`,
-    { cause },
-  );
+  return new MillraceError('REFUSED', `${refusal} ${remedyFor(cause)}.`, { cause });
+}
+
+function remedyFor({ code, access }: KafkaCodeError): string {
+  if (code !== Code.TopicAuthorizationFailed || !access)
+    return REMEDIES[code] ?? "Look for the cause in the broker's log";
+  // Read and Write each include Describe.
+  const right = access.operation === 'Describe' ? 'Read (to read it) or Write (to write it)' : access.operation;
+  return grant(`${right} on topic "${access.topic}"`);
 }

@@ -1,15 +1,12 @@
-import { type Deferred, deferred, messageOf, MillraceError } from '@millrace/base';
-import { partitionId, type PartitionOffset, type ReadResult } from '@millrace/ports';
+import { type Deferred, deferred } from '@millrace/base';
+import { partitionId } from '@millrace/ports';
 import type { Connections } from './connection/connections';
 import type { Address } from './connection/kafkajs-seam';
-import { checkCode } from './errors';
-import { type FetchAnswer, fetchRequest } from './protocol/partition-requests';
-import { committedBlocks } from './records/committed-blocks';
+import { type FetchAnswer, fetchRequest, type Wanted } from './protocol/partition-requests';
 
 const MAX_WAIT_MS = 250;
 
-interface Read extends PartitionOffset {
-  readonly maxBytes: number;
+interface Read extends Wanted {
   readonly answer: Deferred<FetchAnswer | undefined>;
   /** It has found nothing without waiting, so only a poll is left for it. */
   hasTried: boolean;
@@ -30,22 +27,12 @@ export class Fetcher {
     private readonly broker: Address,
   ) {}
 
-  async read(from: PartitionOffset, maxBytes: number): Promise<ReadResult> {
-    const read: Read = { ...from, maxBytes, answer: deferred(), hasTried: false };
+  /** A throttled broker leaves partitions out, and then there is no answer. */
+  read(wanted: Wanted): Promise<FetchAnswer | undefined> {
+    const read: Read = { ...wanted, answer: deferred(), hasTried: false };
     this.waiting.push(read);
     this.schedule();
-    const answer = await read.answer.promise;
-    // A throttled broker leaves partitions out.
-    if (!answer) return { blocks: [], nextOffset: from.offset, stalled: false, isAtEnd: false };
-    checkCode(answer.errorCode);
-    const stalled = from.offset >= answer.stableOffset && answer.stableOffset < answer.highWatermark;
-    try {
-      const { blocks, nextOffset } = committedBlocks(answer.batches, answer.aborted, from.offset);
-      return { blocks, nextOffset, stalled, isAtEnd: nextOffset >= answer.highWatermark };
-    } catch (cause) {
-      const problem = `Topic "${from.topic}", partition ${from.partition} cannot be read. ${messageOf(cause)}.`;
-      throw new MillraceError('DATA_LOSS', problem, { cause });
-    }
+    return read.answer.promise;
   }
 
   /** After this turn's promises, so that all who got an answer have asked again. */

@@ -1,27 +1,38 @@
 import {
   type Group,
+  isLogError,
   type JoinRequest,
   type JoinResult,
+  LogError,
   type Member,
   type MemberAssignment,
-  partitionId,
   type TopicPartition,
 } from '@millrace/ports';
-import type { Cluster, Coordinated } from './connection/cluster';
-import type { Broker } from './connection/kafkajs-seam';
+import { type Cluster, RETRY_FOR_MS } from './connection/cluster';
+import type { Lane } from './connection/connections';
+import { BadAnswer, Code, hasCode } from './errors';
 import {
-  encodeAssignment,
-  encodeSubscription,
-  userDataOfAssignment,
-  userDataOfSubscription,
-} from './protocol/consumer-protocol';
+  heartbeatRequest,
+  joinRequest,
+  leaveRequest,
+  rebalanceTimeoutMs,
+  syncRequest,
+} from './protocol/group-requests';
+import type { Coordinated } from './protocol/metadata';
 import { stableOffsetsRequest } from './protocol/transaction-requests';
+import type { Request } from './protocol/wire';
 
-/** Shown as the assignment strategy by Kafka's tools. */
-const PROTOCOL = 'millrace';
+const MIN_PATIENCE_MS = 1000;
 
 export class KafkaGroup implements Group {
   private readonly coordinator: Coordinated;
+  /** As of the last join. */
+  private sessionTimeoutMs = 10_000;
+  /**
+   * The id for a first join that has not succeeded yet. Asking for another would leave a member behind
+   * that nobody answers for, and the group would wait a session for it.
+   */
+  private offeredId = '';
 
   constructor(
     private readonly cluster: Cluster,
@@ -30,62 +41,62 @@ export class KafkaGroup implements Group {
     this.coordinator = { type: 'group', key: groupId };
   }
 
-  async join(request: JoinRequest): Promise<JoinResult> {
-    const { memberId, generationId, leaderId, members } = await this.ask('add this replica to', (broker) =>
-      broker.joinGroup({
-        groupId: this.groupId,
-        memberId: request.memberId,
-        sessionTimeout: request.sessionTimeoutMs,
-        // Members join again without waiting for their work, so one that takes longer than a session is as good as dead.
-        rebalanceTimeout: 2 * request.sessionTimeoutMs,
-        groupProtocols: [{ name: PROTOCOL, metadata: encodeSubscription(request) }],
-      }),
-    );
-    const all = members.map((member) => ({
-      memberId: member.memberId,
-      userData: userDataOfSubscription(member.memberMetadata),
-    }));
-    return { memberId, generation: generationId, members: leaderId === memberId ? all : undefined };
+  join(request: JoinRequest): Promise<JoinResult> {
+    this.sessionTimeoutMs = request.sessionTimeoutMs;
+    return this.rebalancing('add this replica to', async () => {
+      const memberId = request.memberId || this.offeredId;
+      const answer = await this.send('join', joinRequest(this.groupId, { ...request, memberId })).catch(
+        (error: unknown) => {
+          if (request.memberId || !hasCode(error, Code.UnknownMemberId)) throw error;
+          return { offeredId: '' }; // The offer has lapsed.
+        },
+      );
+      this.offeredId = 'offeredId' in answer ? answer.offeredId : '';
+      if ('offeredId' in answer) throw new BadAnswer('the coordinator wants us to join under a new member id');
+      return answer;
+    });
   }
 
-  async sync({ memberId, generation }: Member, assignments: readonly MemberAssignment[]): Promise<Buffer> {
-    const groupAssignment = assignments.map((each) => ({
-      memberId: each.memberId,
-      memberAssignment: encodeAssignment(each),
-    }));
-    const { memberAssignment } = await this.ask('assign work in', (broker) =>
-      broker.syncGroup({ groupId: this.groupId, generationId: generation, memberId, groupAssignment }),
-    );
-    return userDataOfAssignment(memberAssignment);
+  async sync(member: Member, assignments: readonly MemberAssignment[]): Promise<Buffer> {
+    const request = syncRequest(this.groupId, member, assignments);
+    const userData = await this.rebalancing('assign work in', () => this.send('join', request));
+    if (userData) return userData;
+    // Joining again as the same member would start no rebalance, and give the same answer.
+    await this.leave(member.memberId).catch((error: unknown) => {
+      if (!isLogError(error)) throw error;
+    });
+    throw new LogError('unknown-member', `The leader of group "${this.groupId}" has left this replica out.`);
   }
 
-  async heartbeat({ memberId, generation }: Member): Promise<void> {
-    await this.ask('take a heartbeat in', (broker) =>
-      broker.heartbeat({ groupId: this.groupId, groupGenerationId: generation, memberId }),
-    );
+  heartbeat(member: Member): Promise<void> {
+    const request = heartbeatRequest(this.groupId, member);
+    return this.cluster.retrying(`take a heartbeat in group "${this.groupId}"`, () => this.send('heartbeat', request));
   }
 
-  async leave(memberId: string): Promise<void> {
-    // Not on the group's own socket, where a join may be waiting.
-    await this.cluster.askCoordinator(
-      this.coordinator,
-      'control',
-      `remove this replica from group "${this.groupId}"`,
-      (broker) => broker.leaveGroup({ groupId: this.groupId, memberId }),
-    );
+  leave(memberId: string): Promise<void> {
+    const request = leaveRequest(this.groupId, memberId);
+    return this.cluster.askCoordinator(this.coordinator, `remove this replica from group "${this.groupId}"`, request);
   }
 
-  async stableOffsets(partitions: readonly TopicPartition[]): Promise<number[]> {
-    const { cluster } = this;
+  stableOffsets(partitions: readonly TopicPartition[]): Promise<number[]> {
     const request = stableOffsetsRequest(this.groupId, partitions);
-    const answers = await cluster.retrying(`tell the offsets of group "${this.groupId}"`, () =>
-      cluster.withCoordinator(this.coordinator, (address) => cluster.connections.send(address, 'control', request)),
-    );
-    const offsets = new Map(answers.map((answer) => [partitionId(answer), answer.offset]));
-    return partitions.map((partition) => offsets.get(partitionId(partition)) ?? -1);
+    return this.cluster.askCoordinator(this.coordinator, `tell the offsets of group "${this.groupId}"`, request);
   }
 
-  private ask<T>(action: string, request: (broker: Broker) => Promise<T>): Promise<T> {
-    return this.cluster.askCoordinator(this.coordinator, 'group', `${action} group "${this.groupId}"`, request);
+  private rebalancing<T>(action: string, attempt: () => Promise<T>): Promise<T> {
+    const forMs = rebalanceTimeoutMs(this.sessionTimeoutMs) + RETRY_FOR_MS;
+    return this.cluster.retrying(`${action} group "${this.groupId}"`, attempt, { forMs });
+  }
+
+  /**
+   * Gives up on a silent socket while there is time to keep our session on another. A join or a sync may only be
+   * waiting for other members, but then its repeat takes its place.
+   */
+  private send<T>(lane: Lane, request: Request<T>): Promise<T> {
+    const { cluster } = this;
+    const patienceMs = Math.max(MIN_PATIENCE_MS, this.sessionTimeoutMs / 4);
+    return cluster.withCoordinator(this.coordinator, (address) =>
+      cluster.connections.send(address, lane, request, patienceMs),
+    );
   }
 }

@@ -1,43 +1,47 @@
 import { setMaxListeners } from 'node:events';
 import { getOrCreate } from '@millrace/base';
-import { type Clock, LogError, missingTopic, sleep, type TopicPartition } from '@millrace/ports';
+import { type Clock, LogError, sleep } from '@millrace/ports';
 import type { KafkaConfig } from 'kafkajs';
-import { Code, isRetriable, KafkaCodeError, NetworkError, toPortError } from '../errors';
-import { metadataRequest, type TopicMetadata } from '../protocol/metadata';
+import { Code, hasCode, isRetriable, KafkaCodeError, toPortError } from '../errors';
+import { type Coordinated, findCoordinatorRequest, metadataRequest, type TopicMetadata } from '../protocol/metadata';
+import type { Request } from '../protocol/wire';
 import { Connections, type Lane } from './connections';
-import type { Address, Broker } from './kafkajs-seam';
+import type { Address } from './kafkajs-seam';
+import { TopicDirectory } from './topic-directory';
 
-const RETRY_FOR_MS = 15_000;
+export const RETRY_FOR_MS = 15_000;
 const MAX_RETRY_DELAY_MS = 250;
-/** News of a topic takes a moment to reach every broker. */
-const MISSING_TOPIC_GRACE_MS = 5000;
-
-export interface Coordinated {
-  readonly type: 'group' | 'transaction';
-  readonly key: string;
-}
 
 export interface RetryPolicy {
+  /** Counted from the first failure. */
   readonly forMs?: number;
-  /** Never send again a request that may have arrived. */
-  readonly atMostOnce?: boolean;
+  /** Picks the failures after which the request must not be sent again. */
+  readonly unless?: (error: unknown) => boolean;
 }
 
 /** Knows who leads and coordinates what, and retries a request until it reaches the right broker. */
 export class Cluster {
   readonly connections: Connections;
+  readonly topics: TopicDirectory;
   /** As of the last metadata. */
   brokers: readonly Address[] = [];
   private readonly controller = new AbortController();
-  private readonly topics = new Map<string, Promise<TopicMetadata>>();
   private readonly coordinators = new Map<string, Promise<Address>>();
   private anyTurn = 0;
+  private answeredTurn = 0;
 
   constructor(
     config: KafkaConfig,
-    private readonly clock: Clock,
+    readonly clock: Clock,
   ) {
-    this.connections = new Connections(config);
+    this.connections = new Connections(config, clock);
+    this.topics = new TopicDirectory(
+      {
+        describe: async (topic) => (await this.metadata([topic]))[0],
+        askAnother: () => this.passTurn(this.answeredTurn),
+      },
+      clock,
+    );
     setMaxListeners(0, this.controller.signal);
   }
 
@@ -50,12 +54,11 @@ export class Cluster {
   async retrying<T>(
     action: string,
     attempt: () => Promise<T>,
-    { forMs = RETRY_FOR_MS, atMostOnce }: RetryPolicy = {},
+    { forMs = RETRY_FOR_MS, unless }: RetryPolicy = {},
   ): Promise<T> {
     const { clock } = this;
     const { signal } = this.controller;
     let firstFailureMs: number | undefined;
-    let missingSinceMs: number | undefined;
     // CONCURRENT_TRANSACTIONS is normal just after a commit, so the first retries come within milliseconds.
     for (let delayMs = 1; ; delayMs = Math.min(1.5 * delayMs, MAX_RETRY_DELAY_MS)) {
       try {
@@ -63,61 +66,40 @@ export class Cluster {
       } catch (error) {
         signal.throwIfAborted();
         const waitedMs = clock.elapsedMs() - (firstFailureMs ??= clock.elapsedMs());
-        if (!(error instanceof UnknownTopic)) missingSinceMs = undefined;
-        else if (waitedMs - (missingSinceMs ??= waitedMs) >= MISSING_TOPIC_GRACE_MS) throw missingTopic(error.topic);
-        const mayHaveArrived =
-          error instanceof NetworkError
-            ? error.wasSent
-            : error instanceof KafkaCodeError && error.code === Code.RequestTimedOut;
-        if (!isRetriable(error) || waitedMs >= forMs || (atMostOnce && mayHaveArrived))
-          throw toPortError(error, action);
+        if (!isRetriable(error) || waitedMs >= forMs || unless?.(error)) throw toPortError(error, action);
         await sleep(clock, delayMs, signal);
       }
     }
   }
 
-  /** Stays with one broker while it answers, and otherwise tries the others and the bootstrap servers in turn. */
-  async withAny<T>(request: (address: Address | undefined) => Promise<T>): Promise<T> {
+  /** One attempt. Stays with one broker while it helps, and otherwise tries the others and the bootstrap servers in turn. */
+  async sendToAny<T>(lane: Lane, request: Request<T>): Promise<T> {
     const turn = this.anyTurn;
     try {
-      return await request([undefined, ...this.brokers][turn % (this.brokers.length + 1)]);
+      const answer = await this.connections.send(
+        [undefined, ...this.brokers][turn % (this.brokers.length + 1)],
+        lane,
+        request,
+      );
+      this.answeredTurn = turn;
+      return answer;
     } catch (error) {
-      if (error instanceof NetworkError) this.anyTurn = turn + 1;
+      if (isRetriable(error)) this.passTurn(turn);
       throw error;
     }
   }
 
   /** With no topics, all of them. */
   async metadata(topics?: readonly string[]): Promise<TopicMetadata[]> {
-    const answer = await this.withAny((address) => this.connections.send(address, 'control', metadataRequest(topics)));
+    const answer = await this.sendToAny('lookup', metadataRequest(topics));
     this.brokers = answer.brokers;
     return answer.topics;
   }
 
-  /** One attempt. The leader is looked up again after any failure. */
-  async withLeader<T>({ topic, partition }: TopicPartition, request: (leader: Address) => Promise<T>): Promise<T> {
-    const lookup = getOrCreate(this.topics, topic, async () => (await this.metadata([topic]))[0]);
-    try {
-      const { errorCode, leaders } = await lookup;
-      if (errorCode === Code.UnknownTopicOrPartition) throw new UnknownTopic(topic);
-      const leader = leaders.at(partition);
-      if (!leader) throw new KafkaCodeError(errorCode || Code.LeaderNotAvailable);
-      return await request(leader);
-    } catch (error) {
-      if (this.topics.get(topic) === lookup) this.topics.delete(topic);
-      throw error;
-    }
-  }
-
   /** One attempt. The coordinator is looked up again if it has moved or is away. */
-  async withCoordinator<T>({ type, key }: Coordinated, request: (coordinator: Address) => Promise<T>): Promise<T> {
-    const id = `${type}/${key}`;
-    const find = (broker: Broker): Promise<{ coordinator: Address }> =>
-      broker.findGroupCoordinator({ groupId: key, coordinatorType: type === 'group' ? 0 : 1 });
-    const lookup = getOrCreate(this.coordinators, id, async () => {
-      const { coordinator } = await this.withAny((address) => this.connections.use(address, 'control', find));
-      return { host: coordinator.host, port: coordinator.port };
-    });
+  async withCoordinator<T>(of: Coordinated, request: (coordinator: Address) => Promise<T>): Promise<T> {
+    const id = `${of.type}/${of.key}`;
+    const lookup = getOrCreate(this.coordinators, id, () => this.sendToAny('lookup', findCoordinatorRequest(of)));
     let coordinator: Address | undefined;
     try {
       return await request((coordinator = await lookup));
@@ -125,30 +107,24 @@ export class Cluster {
       const isRight =
         coordinator &&
         error instanceof KafkaCodeError &&
-        ![Code.CoordinatorNotAvailable, Code.NotCoordinator].includes(error.code);
-      if (!isRight && this.coordinators.get(id) === lookup) this.coordinators.delete(id);
+        !hasCode(error, Code.CoordinatorNotAvailable, Code.NotCoordinator, Code.RequestTimedOut);
+      if (!isRight && this.coordinators.get(id) === lookup) {
+        this.coordinators.delete(id);
+        // The broker that named it may be out of date, or be the one that is away.
+        if (coordinator) this.passTurn(this.answeredTurn);
+      }
       throw error;
     }
   }
 
-  /** For the requests that kafkajs encodes. */
-  askCoordinator<T>(
-    of: Coordinated,
-    lane: Lane,
-    action: string,
-    request: (broker: Broker) => Promise<T>,
-    policy?: RetryPolicy,
-  ): Promise<T> {
-    return this.retrying(
-      action,
-      () => this.withCoordinator(of, (address) => this.connections.use(address, lane, request)),
-      policy,
+  askCoordinator<T>(of: Coordinated, action: string, request: Request<T>): Promise<T> {
+    return this.retrying(action, () =>
+      this.withCoordinator(of, (address) => this.connections.send(address, 'control', request)),
     );
   }
-}
 
-class UnknownTopic extends KafkaCodeError {
-  constructor(readonly topic: string) {
-    super(Code.UnknownTopicOrPartition);
+  /** Many requests can fail for one cause, and move us on by one broker in all. */
+  private passTurn(failedTurn: number): void {
+    this.anyTurn = Math.max(this.anyTurn, failedTurn + 1);
   }
 }

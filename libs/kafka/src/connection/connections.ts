@@ -1,103 +1,101 @@
-import { ByteReader, ByteWriter, ignore, messageOf } from '@millrace/base';
+import { getOrCreate, messageOf } from '@millrace/base';
+import type { Clock } from '@millrace/ports';
 import type { KafkaConfig } from 'kafkajs';
-import { KafkaCodeError, NetworkError, translateKafkajsError } from '../errors';
+import { NetworkError } from '../errors';
 import type { Request } from '../protocol/wire';
-import { type Address, type Broker, brokerFactory, connectionOf, destroy } from './kafkajs-seam';
+import { BrokerConnection, Silence } from './broker-connection';
+import { withoutSecrets } from './diagnosis';
+import { type Address, addressId, type Broker, brokerFactory } from './kafkajs-seam';
+
+/** For how long a broker may be silent, beyond the time that the request allows it to wait. */
+const PATIENCE_MS = 3000;
+const MAX_SLACK = 8;
 
 /** A broker answers a socket in order, so requests that may block must not share one with those that must not wait. */
-export type Lane = 'control' | 'admin' | 'group' | 'produce' | 'poll' | 'fetch';
+export type Lane = 'lookup' | 'control' | 'admin' | 'join' | 'heartbeat' | 'produce' | 'poll' | 'fetch';
 
-export const addressId = ({ host, port }: Address): string => `${host}:${port}`;
-
-/** Our sockets, opened on first use. One that fails is destroyed and never reused, so no late answer can be mistaken. */
+/** Our sockets, one for each broker and lane, opened on first use. */
 export class Connections {
   private readonly createBroker: (address?: Address) => Promise<Broker>;
-  private readonly lanes = new Map<string, Promise<Broker>>();
-  private readonly brokers = new Set<Broker>();
+  private readonly lanes = new Map<string, Promise<BrokerConnection>>();
+  private readonly brokers = new Set<BrokerConnection>();
+  /** By lane and request. Each timeout doubles our patience, so that a broker which is only slow gets its answer through. */
+  private readonly slack = new Map<string, number>();
+  private readonly patienceMs: number;
   private isClosed = false;
 
-  constructor(config: KafkaConfig) {
+  constructor(
+    private readonly config: KafkaConfig,
+    private readonly clock: Clock,
+  ) {
     this.createBroker = brokerFactory(config);
+    this.patienceMs = config.enforceRequestTimeout === false ? Infinity : (config.requestTimeout ?? PATIENCE_MS);
   }
 
-  /** With no address, one of the bootstrap servers. Fails with a `NetworkError` or a `KafkaCodeError`. */
-  async use<T>(address: Address | undefined, lane: Lane, action: (broker: Broker) => Promise<T>): Promise<T> {
-    const id = `${address ? addressId(address) : 'bootstrap'}/${lane}`;
-    let opening = this.lanes.get(id) ?? this.open(id, address);
-    let broker = await opening;
-    if (!connectionOf(broker).isConnected()) {
-      // The broker has closed it while it was idle.
-      this.discard(id, opening, broker);
-      broker = await (opening = this.lanes.get(id) ?? this.open(id, address));
-    }
+  /** With no address, to one of the bootstrap servers. */
+  async send<T>(
+    address: Address | undefined,
+    lane: Lane,
+    request: Request<T>,
+    patienceMs = this.patienceMs + (request.waitMs ?? 0),
+  ): Promise<T> {
+    const id = `${laneId(address, lane)}/${request.api}`;
+    const connection = await this.connectionFor(address, lane);
+    const slack = this.slack.get(id) ?? 1;
+    const sentAtMs = this.clock.elapsedMs();
     try {
-      return await action(broker);
-    } catch (cause) {
-      const error = translateKafkajsError(cause, addressId(broker.connectionPool), true);
-      if (!(error instanceof KafkaCodeError)) this.discard(id, opening, broker);
+      const answer = await connection.send(request, slack * patienceMs);
+      if (this.clock.elapsedMs() - sentAtMs < patienceMs) this.slack.delete(id);
+      return answer;
+    } catch (error) {
+      if (error instanceof Silence) {
+        this.slack.set(id, Math.min(2 * slack, MAX_SLACK));
+        // What has cut this socket off may have cut the others off too, and each would cost another timeout.
+        for (const other of this.brokers) if (other.isIdle) other.close();
+      }
       throw error;
     }
   }
 
-  send<T>(address: Address | undefined, lane: Lane, request: Request<T>): Promise<T> {
-    const { apiKey, apiVersion, apiName } = request;
-    const out = new ByteWriter();
-    request.write(out);
-    const body = out.take();
-    return this.use(address, lane, async (broker) => {
-      const { result } = await connectionOf(broker).send({
-        request: { apiKey, apiVersion, apiName, encode: async () => ({ buf: body, buffer: body }) },
-        response: {
-          async decode(payload) {
-            const throttle = { clientSideThrottleTime: 0 };
-            const result = request.read(
-              new ByteReader(payload),
-              (delayMs) => (throttle.clientSideThrottleTime = delayMs),
-            );
-            return { result, ...throttle };
-          },
-          parse: async (decoded) => decoded,
-        },
-        logResponseError: false,
-      });
-      return result;
-    });
+  async connectionFor(address: Address | undefined, lane: Lane): Promise<BrokerConnection> {
+    const id = laneId(address, lane);
+    const current = (): Promise<BrokerConnection> => getOrCreate(this.lanes, id, () => this.open(id, address));
+    const opening = current();
+    const connection = await opening;
+    if (connection.isUsable) return connection;
+    this.discard(connection);
+    if (this.lanes.get(id) === opening) this.lanes.delete(id);
+    return current();
   }
 
   close(): void {
     this.isClosed = true;
-    for (const broker of this.brokers) destroy(broker, closed());
-    this.brokers.clear();
+    for (const connection of this.brokers) this.discard(connection);
     this.lanes.clear();
   }
 
-  private open(id: string, address: Address | undefined): Promise<Broker> {
-    const opening = this.connect(address);
-    this.lanes.set(id, opening);
-    opening.catch(() => this.lanes.get(id) === opening && this.lanes.delete(id)).catch(ignore);
-    return opening;
-  }
-
-  private async connect(address: Address | undefined): Promise<Broker> {
-    const broker = await this.createBroker(address).catch((cause: unknown) => {
-      throw new NetworkError(messageOf(cause), false, { cause });
-    });
-    this.brokers.add(broker);
+  private async open(id: string, address: Address | undefined): Promise<BrokerConnection> {
+    let connection: BrokerConnection | undefined;
     try {
-      if (!this.isClosed) await broker.connect();
-      if (this.isClosed) throw closed();
-      return broker;
-    } catch (cause) {
-      this.brokers.delete(broker);
-      destroy(broker, closed());
-      throw translateKafkajsError(cause, addressId(broker.connectionPool), false);
+      const broker = await this.createBroker(address).catch((cause: unknown) => {
+        throw new NetworkError(withoutSecrets(messageOf(cause), this.config), false);
+      });
+      if (this.isClosed) throw new NetworkError('The connection was closed', false);
+      this.brokers.add((connection = new BrokerConnection(broker, this.config, this.clock)));
+      await connection.open();
+      return connection;
+    } catch (error) {
+      this.lanes.delete(id);
+      if (connection) this.discard(connection);
+      throw error;
     }
   }
 
-  private discard(id: string, opening: Promise<Broker>, broker: Broker): void {
-    if (this.lanes.get(id) === opening) this.lanes.delete(id);
-    if (this.brokers.delete(broker)) destroy(broker, closed());
+  private discard(connection: BrokerConnection): void {
+    this.brokers.delete(connection);
+    connection.close();
   }
 }
 
-const closed = (): Error => new NetworkError('The connection was closed', true);
+const laneId = (address: Address | undefined, lane: Lane): string =>
+  `${address ? addressId(address) : 'bootstrap'}/${lane}`;

@@ -1,68 +1,50 @@
 // Everything that we take from kafkajs's private API, which is why its version is pinned. A contract test guards it.
+// It opens sockets, logs in, and matches answers to requests. What is sent, and for how long we wait, is up to us.
 import type { Socket } from 'node:net';
 import { Kafka, type KafkaConfig, logLevel } from 'kafkajs';
+import type { ApiVersions } from '../protocol/apis';
+
+/** kafkajs allows 1 s, which a busy process can miss. */
+export const CONNECTION_TIMEOUT_MS = 5000;
+/** Far above a fetch, and below what the first bytes of TLS or HTTP look like when they are taken for a length. */
+const MAX_ANSWER_BYTES = 256 * 2 ** 20;
+const TLS_ALERT = 0x15;
 
 export interface Address {
   readonly host: string;
   readonly port: number;
 }
 
-export interface RawRequest<T> {
+export const addressId = ({ host, port }: Address): string => `${host}:${port}`;
+
+interface RawRequest {
   request: { apiKey: number; apiVersion: number; apiName: string; encode(): Promise<{ buf: Buffer; buffer: Buffer }> };
-  response: { decode(payload: Buffer): Promise<T>; parse(decoded: T): Promise<T> };
+  response: { decode(payload: Buffer): Promise<object>; parse(decoded: object): Promise<object> };
   logResponseError: boolean;
 }
 
-interface Connection {
+export interface Connection {
   readonly socket?: Socket;
   readonly requestQueue: { readonly pending: unknown[]; scheduleCheckPendingRequests(): void; destroy(): void };
+  /** Of the answer that is coming in. */
+  readonly bytesNeeded: number;
+  /** In milliseconds, or 0 if a login lasts for ever. */
+  readonly sessionLifetime: { toNumber(): number };
+  reauthenticationThreshold: number;
+  connect(): Promise<unknown>;
   isConnected(): boolean;
-  send<T>(request: RawRequest<T>): Promise<T>;
+  send(request: RawRequest): Promise<object>;
+  processData(data: Buffer): void;
   rejectRequests(error: Error): void;
 }
 
-export interface ProducerIdentity {
-  readonly transactionalId: string;
-  readonly producerId: string;
-  readonly producerEpoch: number;
-}
-
-/** The requests that kafkajs encodes for us. Each throws an error with Kafka's `code`. */
 export interface Broker {
+  /** We use only its first connection. */
   readonly connectionPool: Address & { readonly pool: readonly Connection[] };
-  readonly versions: Record<number, { minVersion: number; maxVersion: number } | undefined>;
+  versions: ApiVersions | null;
+  apiVersions(): Promise<ApiVersions>;
+  /** Logs in, if there are SASL settings. */
   connect(): Promise<void>;
-  findGroupCoordinator(request: { groupId: string; coordinatorType: number }): Promise<{ coordinator: Address }>;
-  createTopics(request: { topics: object[]; timeout: number }): Promise<unknown>;
-  describeConfigs(request: {
-    resources: { type: number; name: string }[];
-  }): Promise<{ resources: { configEntries: { configName: string; configValue: string }[] }[] }>;
-  initProducerId(request: {
-    transactionalId: string;
-    transactionTimeout: number;
-  }): Promise<Omit<ProducerIdentity, 'transactionalId'>>;
-  addOffsetsToTxn(request: ProducerIdentity & { groupId: string }): Promise<unknown>;
-  endTxn(request: ProducerIdentity & { transactionResult: boolean }): Promise<unknown>;
-  joinGroup(request: {
-    groupId: string;
-    memberId: string;
-    sessionTimeout: number;
-    rebalanceTimeout: number;
-    groupProtocols: { name: string; metadata: Buffer }[];
-  }): Promise<{
-    generationId: number;
-    leaderId: string;
-    memberId: string;
-    members: { memberId: string; memberMetadata: Buffer }[];
-  }>;
-  syncGroup(request: {
-    groupId: string;
-    generationId: number;
-    memberId: string;
-    groupAssignment: { memberId: string; memberAssignment: Buffer }[];
-  }): Promise<{ memberAssignment: Buffer }>;
-  heartbeat(request: { groupId: string; groupGenerationId: number; memberId: string }): Promise<unknown>;
-  leaveGroup(request: { groupId: string; memberId: string }): Promise<unknown>;
 }
 
 interface Cluster {
@@ -75,11 +57,12 @@ interface Cluster {
 export function brokerFactory(config: KafkaConfig): (address?: Address) => Promise<Broker> {
   const kafka = new Kafka({
     clientId: 'millrace',
-    // kafkajs allows 1 s, which a busy process can miss.
-    connectionTimeout: 5000,
     // It logs to stdout, and logs as errors the answers that we expect and retry.
     logLevel: config.logCreator ? undefined : logLevel.NOTHING,
     ...config,
+    connectionTimeout: config.connectionTimeout ?? CONNECTION_TIMEOUT_MS,
+    // It has one timeout for all requests, which also runs while an answer is coming in or the process is paused.
+    enforceRequestTimeout: false,
   });
   let cluster!: Cluster;
   // The consumer is never run. Making one is how kafkajs hands out a Cluster.
@@ -107,12 +90,46 @@ function stopIdleTimer({ requestQueue }: Connection): void {
   };
 }
 
-/** We give each kind of traffic a broker object of its own, and use only its first connection. */
-export const connectionOf = (broker: Broker): Connection => broker.connectionPool.pool[0];
+/** kafkajs believes any length: a short one throws in the socket's handler, and a long one is buffered. */
+export function watchInput(connection: Connection, onData: () => void, onGarbage: (isTls: boolean) => void): void {
+  const process = connection.processData.bind(connection);
+  connection.processData = (data) => {
+    onData();
+    try {
+      process(data);
+      if (connection.bytesNeeded > MAX_ANSWER_BYTES) onGarbage(data[0] === TLS_ALERT);
+    } catch {
+      onGarbage(false);
+    }
+  };
+}
+
+/**
+ * kafkajs logs in again 10 s before a login ends. If logins are shorter than that, it does so before every request,
+ * and brokers refuse a second login within a second.
+ */
+export function paceLogins(connection: Connection): void {
+  const lifetimeMs = connection.sessionLifetime.toNumber();
+  connection.reauthenticationThreshold = Math.min(connection.reauthenticationThreshold, Math.floor(lifetimeMs / 4));
+}
+
+/** Resolves to the answer's bytes, which are kept from kafkajs's debug log. */
+export async function exchange(
+  connection: Connection,
+  api: { apiKey: number; apiVersion: number; apiName: string },
+  body: Buffer,
+): Promise<Buffer> {
+  let answer!: Buffer;
+  await connection.send({
+    request: { ...api, encode: async () => ({ buf: body, buffer: body }) },
+    response: { decode: async (payload) => ((answer = payload), {}), parse: async (decoded) => decoded },
+    logResponseError: false,
+  });
+  return answer;
+}
 
 /** Closes at once, where kafkajs would wait for the requests in flight. */
-export function destroy(broker: Broker, reason: Error): void {
-  const connection = connectionOf(broker);
+export function destroy(connection: Connection, reason: Error): void {
   connection.rejectRequests(reason);
   connection.requestQueue.destroy();
   // With an error, so that an attempt to connect ends too.

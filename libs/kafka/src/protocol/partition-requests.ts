@@ -1,16 +1,23 @@
 // Requests to a partition's leader.
+import type { ByteReader } from '@millrace/base';
 import type { PartitionOffset, TopicPartition } from '@millrace/ports';
-import { checkCode } from '../errors';
+import { BadAnswer, checkCode, type Operation } from '../errors';
 import type { AbortedTransaction } from '../records/committed-blocks';
-import { classic, readArray, readPartitions, type Request, writePartitions } from './wire';
+import { answersFor, classic, readArray, readBytes, readPartitions, type Request, writePartitions } from './wire';
 
 const READ_COMMITTED = 1;
 const NO_REPLICA = -1;
-const BROKER_TIMEOUT_MS = 15_000;
+/** Short, so that a broker which waits for a dead follower says so, and silence means a dead connection. */
+const REPLICATION_WAIT_MS = 2000;
 const MAX_FETCH_BYTES = 32 * 2 ** 20;
 
 export interface PartitionAnswer extends TopicPartition {
   readonly errorCode: number;
+}
+
+export interface Wanted extends PartitionOffset {
+  readonly leaderEpoch: number;
+  readonly maxBytes: number;
 }
 
 export interface FetchAnswer extends PartitionAnswer {
@@ -20,19 +27,15 @@ export interface FetchAnswer extends PartitionAnswer {
   readonly batches: Buffer;
 }
 
-export function fetchRequest(
-  wanted: readonly (PartitionOffset & { maxBytes: number })[],
-  maxWaitMs: number,
-): Request<FetchAnswer[]> {
+export function fetchRequest(wanted: readonly Wanted[], maxWaitMs: number): Request<FetchAnswer[]> {
   return {
-    apiKey: 1,
-    apiVersion: 11,
-    apiName: 'Fetch',
+    api: 'Fetch',
+    waitMs: maxWaitMs,
     write(out) {
       out.int32(NO_REPLICA).int32(maxWaitMs).int32(1).int32(MAX_FETCH_BYTES).uint8(READ_COMMITTED);
       out.int32(0).int32(-1); // no fetch session
-      writePartitions(out, classic, wanted, ({ offset, maxBytes }) =>
-        out.int32(-1).int64(offset).int64(-1).int32(maxBytes),
+      writePartitions(out, classic, wanted, ({ leaderEpoch, offset, maxBytes }) =>
+        out.int32(leaderEpoch).int64(offset).int64(-1).int32(maxBytes),
       );
       out.int32(0).int16(0); // no forgotten topics, no rack
     },
@@ -44,7 +47,7 @@ export function fetchRequest(
         const [errorCode, highWatermark, stableOffset] = [input.int16(), input.int64(), input.int64(), input.int64()];
         const aborted = readArray(input, classic, () => ({ producerId: input.int64(), firstOffset: input.int64() }));
         input.int32(); // preferred read replica
-        return { errorCode, highWatermark, stableOffset, aborted, batches: input.bytes(Math.max(0, input.int32())) };
+        return { errorCode, highWatermark, stableOffset, aborted, batches: readBytes(input) };
       });
     },
   };
@@ -61,13 +64,12 @@ export function produceRequest(
 ): Request<ProduceAnswer[]> {
   const sizeOf = (parts: readonly Buffer[]): number => parts.reduce((sum, part) => sum + part.length, 0);
   return {
-    apiKey: 0,
-    apiVersion: 7,
-    apiName: 'Produce',
+    api: 'Produce',
+    waitMs: REPLICATION_WAIT_MS,
     write(out) {
       out.reserve(batches.reduce((sum, { topic, parts }) => sum + topic.length + 16 + sizeOf(parts), 1024));
       classic.writeString(out, transactionalId);
-      out.int16(-1).int32(BROKER_TIMEOUT_MS); // wait for all replicas
+      out.int16(-1).int32(REPLICATION_WAIT_MS); // wait for all replicas
       writePartitions(out, classic, batches, ({ parts }) => {
         out.int32(sizeOf(parts));
         for (const part of parts) out.bytes(part);
@@ -84,44 +86,76 @@ export function produceRequest(
   };
 }
 
-export function listOffsetsRequest(place: TopicPartition, which: 'start' | 'stable' | 'end'): Request<number> {
+export function listOffsetsRequest(
+  place: TopicPartition,
+  leaderEpoch: number,
+  which: 'start' | 'stable' | 'end',
+): Request<number> {
   return {
-    apiKey: 2,
-    // From version 5, a new leader says so while its high watermark may still be behind.
-    apiVersion: 5,
-    apiName: 'ListOffsets',
+    api: 'ListOffsets',
     write(out) {
       out.int32(NO_REPLICA).uint8(which === 'stable' ? READ_COMMITTED : 0);
-      writePartitions(out, classic, [place], () => out.int32(-1).int64(which === 'start' ? -2 : -1));
+      writePartitions(out, classic, [place], () => out.int32(leaderEpoch).int64(which === 'start' ? -2 : -1));
     },
     read(input, throttle) {
       throttle(input.int32());
-      const [{ offset }] = readPartitions(input, classic, () => {
-        checkCode(input.int16());
-        const [, offset] = [input.int64(), input.int64(), input.int32()];
-        return { offset };
+      const { offset } = readAnswer(input, place, 'Describe', () => {
+        const [errorCode, , offset] = [input.int16(), input.int64(), input.int64(), input.int32()];
+        return { errorCode, offset };
       });
+      if (offset < 0) throw new BadAnswer('the answer has no offset');
       return offset;
+    },
+  };
+}
+
+/** Where the records of the leader of `pastEpoch` end in the present leader's log. -1 if it cannot tell. */
+export function epochEndRequest(place: TopicPartition, leaderEpoch: number, pastEpoch: number): Request<number> {
+  return {
+    api: 'OffsetForLeaderEpoch',
+    write(out) {
+      out.int32(NO_REPLICA);
+      writePartitions(out, classic, [place], () => out.int32(leaderEpoch).int32(pastEpoch));
+    },
+    read(input, throttle) {
+      throttle(input.int32());
+      // Here alone, the error code comes before the partition's number.
+      const answers = readArray(input, classic, () => {
+        const topic = classic.readString(input);
+        return readArray(input, classic, () => {
+          const [errorCode, partition, , endOffset] = [input.int16(), input.int32(), input.int32(), input.int64()];
+          return { topic, partition, errorCode, endOffset };
+        });
+      });
+      const [{ errorCode, endOffset }] = answersFor([place], answers.flat());
+      checkCode(errorCode, { topic: place.topic, operation: 'Describe' });
+      return endOffset;
     },
   };
 }
 
 export function deleteRecordsRequest(position: PartitionOffset): Request<void> {
   return {
-    apiKey: 21,
-    apiVersion: 1,
-    apiName: 'DeleteRecords',
+    api: 'DeleteRecords',
+    waitMs: REPLICATION_WAIT_MS,
     write(out) {
       writePartitions(out, classic, [position], () => out.int64(position.offset));
-      out.int32(BROKER_TIMEOUT_MS);
+      out.int32(REPLICATION_WAIT_MS);
     },
     read(input, throttle) {
       throttle(input.int32());
-      readPartitions(input, classic, () => {
-        input.int64(); // the new start
-        checkCode(input.int16());
-        return {};
-      });
+      readAnswer(input, position, 'Delete', () => ({ startOffset: input.int64(), errorCode: input.int16() }));
     },
   };
+}
+
+function readAnswer<T extends { errorCode: number }>(
+  input: ByteReader,
+  place: TopicPartition,
+  operation: Operation,
+  readRest: () => T,
+): T {
+  const [answer] = answersFor([place], readPartitions(input, classic, readRest));
+  checkCode(answer.errorCode, { topic: place.topic, operation });
+  return answer;
 }

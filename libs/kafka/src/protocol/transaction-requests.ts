@@ -1,43 +1,104 @@
-// The requests for transactions and offsets that kafkajs lacks, or has only in versions that cannot fence.
-import type { ByteReader } from '@millrace/base';
+// Requests about transactions, and about the offsets that they commit.
+import type { ByteReader, ByteWriter } from '@millrace/base';
 import type { Member, PartitionOffset, TopicPartition } from '@millrace/ports';
-import type { ProducerIdentity } from '../connection/kafkajs-seam';
-import { checkCode, Code } from '../errors';
+import { checkCode, Code, type Operation } from '../errors';
+import type { PartitionAnswer } from './partition-requests';
 import {
+  answersFor,
   classic,
   compact,
   type Encoding,
   readArray,
+  readOutcome,
   readPartitions,
   type Request,
   writeArray,
   writePartitions,
 } from './wire';
 
-/** One partition's failure shows as OPERATION_NOT_ATTEMPTED on the others, which must not hide it. */
-function checkPartitionCodes(input: ByteReader, encoding: Encoding): void {
-  const codes = readPartitions(input, encoding, () => ({ code: input.int16() })).map(({ code }) => code);
-  checkCode(codes.find((code) => code !== 0 && code !== Code.OperationNotAttempted) ?? Math.max(0, ...codes));
+/** A coordinator answers once its own log has been replicated. */
+const COORDINATOR_WAIT_MS = 2000;
+
+export interface ProducerIdentity {
+  readonly transactionalId: string;
+  readonly producerId: number;
+  readonly producerEpoch: number;
 }
 
-export function addPartitionsRequest(producer: ProducerIdentity, partitions: readonly TopicPartition[]): Request<void> {
+function writeIdentity(out: ByteWriter, { transactionalId, producerId, producerEpoch }: ProducerIdentity): void {
+  classic.writeString(out, transactionalId);
+  out.int64(producerId).int16(producerEpoch);
+}
+
+/** One partition's failure shows as OPERATION_NOT_ATTEMPTED on the others, which must not hide it. */
+function checkPartitions<T extends PartitionAnswer>(
+  asked: readonly TopicPartition[],
+  answers: readonly T[],
+  operation: Operation,
+): T[] {
+  const failures = answers.filter(({ errorCode }) => errorCode !== 0);
+  const failure = failures.find(({ errorCode }) => errorCode !== Code.OperationNotAttempted) ?? failures.at(0);
+  if (failure) checkCode(failure.errorCode, { topic: failure.topic, operation });
+  return answersFor(asked, answers);
+}
+
+const readCodes = (input: ByteReader, encoding: Encoding): PartitionAnswer[] =>
+  readPartitions(input, encoding, () => ({ errorCode: input.int16() }));
+
+export function initProducerRequest(transactionalId: string, timeoutMs: number): Request<ProducerIdentity> {
   return {
-    apiKey: 24,
-    apiVersion: 1,
-    apiName: 'AddPartitionsToTxn',
+    api: 'InitProducerId',
+    waitMs: COORDINATOR_WAIT_MS,
     write(out) {
-      classic.writeString(out, producer.transactionalId);
-      out.int64(Number(producer.producerId)).int16(producer.producerEpoch);
-      writePartitions(out, classic, partitions);
+      classic.writeString(out, transactionalId);
+      out.int32(timeoutMs);
     },
     read(input, throttle) {
-      throttle(input.int32());
-      checkPartitionCodes(input, classic);
+      readOutcome(input, throttle);
+      return { transactionalId, producerId: input.int64(), producerEpoch: input.int16() };
     },
   };
 }
 
-/** From version 3, the coordinator checks the member and its generation. */
+export function addGroupRequest(producer: ProducerIdentity, groupId: string): Request<void> {
+  return {
+    api: 'AddOffsetsToTxn',
+    waitMs: COORDINATOR_WAIT_MS,
+    write(out) {
+      writeIdentity(out, producer);
+      classic.writeString(out, groupId);
+    },
+    read: readOutcome,
+  };
+}
+
+export function commitRequest(producer: ProducerIdentity): Request<void> {
+  return {
+    api: 'EndTxn',
+    waitMs: COORDINATOR_WAIT_MS,
+    write(out) {
+      writeIdentity(out, producer);
+      out.uint8(1); // commit
+    },
+    read: readOutcome,
+  };
+}
+
+export function addPartitionsRequest(producer: ProducerIdentity, partitions: readonly TopicPartition[]): Request<void> {
+  return {
+    api: 'AddPartitionsToTxn',
+    waitMs: COORDINATOR_WAIT_MS,
+    write(out) {
+      writeIdentity(out, producer);
+      writePartitions(out, classic, partitions);
+    },
+    read(input, throttle) {
+      throttle(input.int32());
+      checkPartitions(partitions, readCodes(input, classic), 'Write');
+    },
+  };
+}
+
 export function txnOffsetCommitRequest(
   producer: ProducerIdentity,
   groupId: string,
@@ -45,14 +106,13 @@ export function txnOffsetCommitRequest(
   offsets: readonly PartitionOffset[],
 ): Request<void> {
   return {
-    apiKey: 28,
-    apiVersion: 3,
-    apiName: 'TxnOffsetCommit',
+    api: 'TxnOffsetCommit',
+    waitMs: COORDINATOR_WAIT_MS,
     write(out) {
       compact.writeEnd(out); // of the header
       compact.writeString(out, producer.transactionalId);
       compact.writeString(out, groupId);
-      out.int64(Number(producer.producerId)).int16(producer.producerEpoch).int32(member.generation);
+      out.int64(producer.producerId).int16(producer.producerEpoch).int32(member.generation);
       compact.writeString(out, member.memberId);
       compact.writeString(out, undefined); // instance id
       writePartitions(out, compact, offsets, ({ offset }) => {
@@ -65,19 +125,14 @@ export function txnOffsetCommitRequest(
     read(input, throttle) {
       compact.readEnd(input);
       throttle(input.int32());
-      checkPartitionCodes(input, compact);
+      checkPartitions(offsets, readCodes(input, compact), 'Read');
     },
   };
 }
 
-export function stableOffsetsRequest(
-  groupId: string,
-  partitions: readonly TopicPartition[],
-): Request<PartitionOffset[]> {
+export function stableOffsetsRequest(groupId: string, partitions: readonly TopicPartition[]): Request<number[]> {
   return {
-    apiKey: 9,
-    apiVersion: 7,
-    apiName: 'OffsetFetch',
+    api: 'OffsetFetch',
     write(out) {
       compact.writeEnd(out);
       compact.writeString(out, groupId);
@@ -88,22 +143,19 @@ export function stableOffsetsRequest(
     read(input, throttle) {
       compact.readEnd(input);
       throttle(input.int32());
-      const offsets = readPartitions(input, compact, () => {
-        const [offset, , , code] = [input.int64(), input.int32(), compact.readString(input), input.int16()];
-        checkCode(code);
-        return { offset };
+      const answers = readPartitions(input, compact, () => {
+        const [offset, , , errorCode] = [input.int64(), input.int32(), compact.readString(input), input.int16()];
+        return { offset, errorCode };
       });
       checkCode(input.int16());
-      return offsets;
+      return checkPartitions(partitions, answers, 'Read').map(({ offset }) => offset);
     },
   };
 }
 
 /** The ids with an open transaction, among those that one broker coordinates. */
 export const openTransactionsRequest: Request<string[]> = {
-  apiKey: 66,
-  apiVersion: 0,
-  apiName: 'ListTransactions',
+  api: 'ListTransactions',
   write(out) {
     compact.writeEnd(out);
     writeArray(out, compact, ['Ongoing'], (state) => compact.writeString(out, state));

@@ -1,11 +1,13 @@
 // The primitive types of Kafka's protocol. "Compact" ones are those of its flexible versions.
 import { type ByteReader, type ByteWriter, groupBy } from '@millrace/base';
-import type { TopicPartition } from '@millrace/ports';
+import { partitionId, type TopicPartition } from '@millrace/ports';
+import { BadAnswer, checkCode } from '../errors';
+import type { ApiName } from './apis';
 
 export interface Request<T> {
-  readonly apiKey: number;
-  readonly apiVersion: number;
-  readonly apiName: string;
+  readonly api: ApiName;
+  /** For how long a sound broker may hold the answer back. */
+  readonly waitMs?: number;
   write(out: ByteWriter): void;
   /** Calls `throttle` with the time for which the broker wants no further request. */
   read(input: ByteReader, throttle: (delayMs: number) => void): T;
@@ -44,6 +46,11 @@ export const compact: Encoding = {
     }
   },
 };
+
+/** Null reads as empty. */
+export const readBytes = (input: ByteReader): Buffer => input.bytes(Math.max(0, input.int32()));
+
+export const writeBytes = (out: ByteWriter, bytes: Buffer): ByteWriter => out.int32(bytes.length).bytes(bytes);
 
 export function writeArray<T>(
   out: ByteWriter,
@@ -90,4 +97,20 @@ export function readPartitions<T>(input: ByteReader, encoding: Encoding, readRes
     encoding.readEnd(input);
     return partitions;
   }).flat();
+}
+
+/** The answers in the order of `asked`. Silence about a partition is never taken for success. */
+export function answersFor<T extends TopicPartition>(asked: readonly TopicPartition[], answers: readonly T[]): T[] {
+  const byId = new Map(answers.map((answer) => [partitionId(answer), answer]));
+  return asked.map((place) => {
+    const answer = byId.get(partitionId(place));
+    if (answer) return answer;
+    throw new BadAnswer(`the answer leaves out topic "${place.topic}", partition ${place.partition}`);
+  });
+}
+
+/** Reads an answer that is only a throttle time and an error code. */
+export function readOutcome(input: ByteReader, throttle: (delayMs: number) => void): void {
+  throttle(input.int32());
+  checkCode(input.int16());
 }

@@ -8,19 +8,31 @@ export interface AbortedTransaction {
   readonly firstOffset: number;
 }
 
+export interface CommittedBlocks {
+  readonly blocks: StoredBlock[];
+  readonly nextOffset: number;
+  /** The leader epoch of the last batch, if there was one. */
+  readonly lastEpoch: number | undefined;
+}
+
 /** Takes markers and aborted records out of a fetch from `offset`. Brokers leave that to the reader. */
 export function committedBlocks(
   bytes: Buffer,
   aborted: readonly AbortedTransaction[],
   offset: number,
-): { blocks: StoredBlock[]; nextOffset: number } {
+): CommittedBlocks {
   // Brokers list transactions in the order they were aborted, not in the order they began.
   const ahead = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset);
   const aborting = new Set<number>();
   const blocks: StoredBlock[] = [];
   let nextOffset = offset;
+  let last: FetchedBatch | undefined;
   for (const batch of splitBatches(bytes)) {
     batch.checkCrc();
+    // The CRC does not cover a batch's offset.
+    if (last && batch.baseOffset < last.endOffset)
+      throw new RangeError(`The batch at offset ${batch.baseOffset} is out of order`);
+    last = batch;
     while (ahead.length > 0 && ahead.at(-1)!.firstOffset < batch.endOffset) aborting.add(ahead.pop()!.producerId);
     if (batch.isControl) {
       if (isAbortMarker(batch)) aborting.delete(batch.producerId);
@@ -34,7 +46,7 @@ export function committedBlocks(
     // From the header, so that a batch which compaction has emptied still moves us on.
     nextOffset = Math.max(nextOffset, batch.endOffset);
   }
-  return { blocks, nextOffset };
+  return { blocks, nextOffset, lastEpoch: last?.leaderEpoch };
 }
 
 /** A control record's key is a version and a type, of two bytes each. */

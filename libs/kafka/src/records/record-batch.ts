@@ -44,6 +44,8 @@ export class FetchedBatch implements StoredBlock {
   readonly baseTimestampMs: number;
   readonly appendTimeMs: number | undefined;
   readonly producerId: number;
+  /** Of the leader that stored it. */
+  readonly leaderEpoch: number;
   private readonly attributes: number;
 
   constructor(private readonly bytes: Buffer) {
@@ -54,6 +56,8 @@ export class FetchedBatch implements StoredBlock {
         `The batch at offset ${this.baseOffset} is in message format ${bytes[MAGIC_AT]}, from before Kafka 0.11`,
       );
     }
+    input.position = PREFIX_BYTES;
+    this.leaderEpoch = input.int32();
     input.position = CHECKED_FROM;
     this.attributes = input.int16();
     this.endOffset = this.baseOffset + input.int32() + 1;

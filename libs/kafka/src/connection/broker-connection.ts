@@ -1,0 +1,153 @@
+import { ByteReader, ByteWriter, messageOf } from '@millrace/base';
+import { type Clock, sleep } from '@millrace/ports';
+import type { KafkaConfig } from 'kafkajs';
+import { BadAnswer, KafkaCodeError, NetworkError } from '../errors';
+import { APIS, versionMismatch } from '../protocol/apis';
+import type { Request } from '../protocol/wire';
+import { diagnose, NEEDS_TLS } from './diagnosis';
+import {
+  addressId,
+  type Broker,
+  type Connection,
+  CONNECTION_TIMEOUT_MS,
+  destroy,
+  exchange,
+  paceLogins,
+  watchInput,
+} from './kafkajs-seam';
+
+const LOGIN_TIMEOUT_MS = 10_000;
+const TICK_MS = 100;
+/** We cannot see a request leave, so a large one gets the time that it takes at 1 MB/s. */
+const SLOW_BYTES_PER_MS = 1000;
+
+/** The broker has sent nothing for too long. */
+export class Silence extends NetworkError {}
+
+interface Waiter {
+  readonly patienceMs: number;
+  reject(error: Error): void;
+}
+
+/**
+ * One socket. Once it has failed it stays closed, so no late answer can be mistaken.
+ *
+ * It times out on silence, counted in timer ticks. So neither a large answer on a slow link, nor a wait behind
+ * other requests, nor a pause of our own process is taken for a dead broker.
+ */
+export class BrokerConnection {
+  private readonly address: string;
+  private readonly connectionPool: Broker['connectionPool'];
+  private readonly closing = new AbortController();
+  private readonly waiters = new Set<Waiter>();
+  private hasOpened = false;
+  private silentMs = 0;
+  private throttledUntilMs = 0;
+  private cancelTick: (() => void) | undefined;
+
+  constructor(
+    private readonly broker: Broker,
+    private readonly config: KafkaConfig,
+    private readonly clock: Clock,
+  ) {
+    this.connectionPool = broker.connectionPool;
+    this.address = addressId(broker.connectionPool);
+    watchInput(
+      this.socket,
+      () => (this.silentMs = 0),
+      (isTls) => {
+        const problem = `${this.address}: the answer is ${isTls ? 'a TLS alert' : "not in Kafka's protocol"}`;
+        this.close(new NetworkError(problem, this.hasOpened, isTls ? NEEDS_TLS : undefined));
+      },
+    );
+  }
+
+  /** False also if the broker has closed it while it was idle. */
+  get isUsable(): boolean {
+    return !this.closing.signal.aborted && this.socket.isConnected();
+  }
+
+  get isIdle(): boolean {
+    return this.hasOpened && this.waiters.size === 0 && this.clock.elapsedMs() >= this.throttledUntilMs;
+  }
+
+  private get socket(): Connection {
+    return this.connectionPool.pool[0];
+  }
+
+  async open(): Promise<void> {
+    const { broker, config } = this;
+    const connectMs = config.connectionTimeout ?? CONNECTION_TIMEOUT_MS;
+    await this.watch(connectMs, () => this.socket.connect());
+    broker.versions = await this.watch(connectMs, () => broker.apiVersions());
+    const mismatch = versionMismatch(broker.versions);
+    if (mismatch) {
+      const { problem, remedy } = mismatch;
+      throw new NetworkError(`${this.address}: ${problem}`, false, { code: 'INCOMPATIBLE', remedy });
+    }
+    await this.watch(config.authenticationTimeout ?? LOGIN_TIMEOUT_MS, () => broker.connect());
+    paceLogins(this.socket);
+    this.hasOpened = true;
+  }
+
+  async send<T>(request: Request<T>, patienceMs: number): Promise<T> {
+    const { clock } = this;
+    const throttledMs = this.throttledUntilMs - clock.elapsedMs();
+    if (throttledMs > 0) await sleep(clock, throttledMs, this.closing.signal);
+    if (!this.isUsable) throw new NetworkError(`${this.address}: the connection was closed`, false);
+
+    const out = new ByteWriter();
+    request.write(out);
+    const body = out.take();
+    const { key: apiKey, version: apiVersion } = APIS[request.api];
+    const answer = await this.watch(patienceMs + body.length / SLOW_BYTES_PER_MS, () =>
+      exchange(this.socket, { apiKey, apiVersion, apiName: request.api }, body),
+    );
+    try {
+      return request.read(new ByteReader(answer), (delayMs) => {
+        if (delayMs > 0) this.throttledUntilMs = Math.max(this.throttledUntilMs, clock.elapsedMs() + delayMs);
+      });
+    } catch (error) {
+      if (error instanceof KafkaCodeError || error instanceof BadAnswer) throw error;
+      throw this.close(
+        new NetworkError(`${this.address}: a malformed ${request.api} answer: ${messageOf(error)}`, true),
+      );
+    }
+  }
+
+  /** Fails whatever is waiting, and returns the reason. */
+  close(reason: Error = new NetworkError(`${this.address}: the connection was closed`, this.hasOpened)): Error {
+    if (this.closing.signal.aborted) return reason;
+    this.closing.abort(new NetworkError(reason.message, false));
+    this.cancelTick?.();
+    for (const waiter of this.waiters) waiter.reject(reason);
+    destroy(this.socket, reason);
+    return reason;
+  }
+
+  private async watch<T>(patienceMs: number, work: () => Promise<T>): Promise<T> {
+    this.closing.signal.throwIfAborted();
+    if (this.waiters.size === 0) this.silentMs = 0;
+    this.cancelTick ??= this.clock.setTimer(TICK_MS, this.tick);
+    let waiter!: Waiter;
+    try {
+      return await new Promise<T>((resolve, reject) => {
+        this.waiters.add((waiter = { patienceMs, reject }));
+        work().then(resolve, (cause) => this.close(diagnose(cause, this.address, this.hasOpened, this.config)));
+      });
+    } finally {
+      this.waiters.delete(waiter);
+    }
+  }
+
+  private readonly tick = (): void => {
+    this.cancelTick = undefined;
+    // A broker answers a socket in order, so the oldest request sets the limit.
+    const [oldest] = this.waiters;
+    if (!oldest) return;
+    // It reads nothing from a socket that it has throttled.
+    if (this.clock.elapsedMs() >= this.throttledUntilMs) this.silentMs += TICK_MS;
+    if (this.silentMs <= oldest.patienceMs) this.cancelTick = this.clock.setTimer(TICK_MS, this.tick);
+    else this.close(new Silence(`${this.address}: no answer for ${this.silentMs / 1000} s`, this.hasOpened));
+  };
+}

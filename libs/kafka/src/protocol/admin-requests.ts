@@ -1,0 +1,70 @@
+// Requests about topics and listeners, which any broker takes.
+import type { TopicSpec } from '@millrace/ports';
+import { BadAnswer, checkCode, Code, KafkaCodeError } from '../errors';
+import { classic, readArray, type Request, writeArray } from './wire';
+
+const CREATE_WAIT_MS = 10_000;
+const TOPIC_RESOURCE = 2;
+
+/** Does nothing if the topic exists. */
+export function createTopicRequest({ topic, partitions, config }: TopicSpec): Request<void> {
+  return {
+    api: 'CreateTopics',
+    waitMs: CREATE_WAIT_MS,
+    write(out) {
+      classic.writeString(out.int32(1), topic);
+      out.int32(partitions).int16(-1).int32(0); // the default replication factor, on any brokers
+      writeArray(out, classic, Object.entries(config), (entry) =>
+        entry.forEach((text) => classic.writeString(out, text)),
+      );
+      out.int32(CREATE_WAIT_MS).uint8(0); // not only to validate
+    },
+    read(input, throttle) {
+      throttle(input.int32());
+      if (input.int32() < 1 || classic.readString(input) !== topic) throw leftOut(topic);
+      const [code, explanation] = [input.int16(), classic.readString(input)];
+      if (code !== 0 && code !== Code.TopicAlreadyExists)
+        throw new KafkaCodeError(code, { topic, operation: 'Create' }, explanation);
+    },
+  };
+}
+
+/** Empty if we may not see it. */
+export function topicConfigRequest(topic: string): Request<Record<string, string>> {
+  return {
+    api: 'DescribeConfigs',
+    write(out) {
+      classic.writeString(out.int32(1).uint8(TOPIC_RESOURCE), topic);
+      out.int32(-1).uint8(0); // every setting, with no synonyms
+    },
+    read(input, throttle) {
+      throttle(input.int32());
+      if (input.int32() < 1) throw leftOut(topic);
+      const [code, , , name] = [input.int16(), classic.readString(input), input.uint8(), classic.readString(input)];
+      if (name !== topic) throw leftOut(topic);
+      if (code === Code.TopicAuthorizationFailed) return {};
+      checkCode(code);
+      const settings = readArray(input, classic, () => {
+        const [setting, length] = [classic.readString(input), input.int16()];
+        const value = length < 0 ? undefined : input.utf8(length);
+        input.skip(3); // is read-only, source, is sensitive
+        readArray(input, classic, () => [classic.readString(input), classic.readString(input), input.uint8()]);
+        return value === undefined ? [] : [[setting, value] as const];
+      });
+      return Object.fromEntries(settings.flat());
+    },
+  };
+}
+
+/** Asks for a mechanism that no broker has. One that wants a login then lists its own, and closes the connection. */
+export const saslMechanismsRequest: Request<string[]> = {
+  api: 'SaslHandshake',
+  write: (out) => classic.writeString(out, 'NONE'),
+  read(input) {
+    return input.int16() === Code.UnsupportedSaslMechanism
+      ? readArray(input, classic, () => classic.readString(input))
+      : [];
+  },
+};
+
+const leftOut = (topic: string): Error => new BadAnswer(`the answer leaves out topic "${topic}"`);

@@ -1,0 +1,55 @@
+/** The one version that we send of each request. Kafka 3.0 to 4.3 take them all. */
+export const APIS = {
+  Produce: { key: 0, version: 7 },
+  Fetch: { key: 1, version: 11 },
+  // From version 5, a new leader says so while its high watermark may still be behind.
+  ListOffsets: { key: 2, version: 5 },
+  // From version 10, topics have ids.
+  Metadata: { key: 3, version: 10 },
+  // From version 7, it can wait for stable offsets.
+  OffsetFetch: { key: 9, version: 7 },
+  FindCoordinator: { key: 10, version: 2 },
+  // From version 4, a new member is told its id before it has to wait.
+  JoinGroup: { key: 11, version: 4 },
+  Heartbeat: { key: 12, version: 2 },
+  LeaveGroup: { key: 13, version: 2 },
+  SyncGroup: { key: 14, version: 2 },
+  SaslHandshake: { key: 17, version: 1 },
+  // From version 4, the replication factor can be left to the broker.
+  CreateTopics: { key: 19, version: 4 },
+  DeleteRecords: { key: 21, version: 1 },
+  InitProducerId: { key: 22, version: 1 },
+  OffsetForLeaderEpoch: { key: 23, version: 3 },
+  AddPartitionsToTxn: { key: 24, version: 1 },
+  AddOffsetsToTxn: { key: 25, version: 1 },
+  EndTxn: { key: 26, version: 1 },
+  // From version 3, the coordinator checks the member and its generation.
+  TxnOffsetCommit: { key: 28, version: 3 },
+  DescribeConfigs: { key: 32, version: 2 },
+  ListTransactions: { key: 66, version: 0 },
+} as const;
+
+export type ApiName = keyof typeof APIS;
+
+/** A broker's answer to ApiVersions, by key. */
+export type ApiVersions = Record<number, { minVersion: number; maxVersion: number } | undefined>;
+
+/** Says why we cannot work with a broker, if we cannot. */
+export function versionMismatch(versions: ApiVersions): { problem: string; remedy: string } | undefined {
+  const tooOld: string[] = [];
+  const tooNew: string[] = [];
+  for (const [name, { key, version }] of Object.entries(APIS)) {
+    if (name === 'SaslHandshake') continue; // Only to explain a failure.
+    const range = versions[key];
+    if (!range || range.maxVersion < version) tooOld.push(`${name} v${version}`);
+    else if (range.minVersion > version) tooNew.push(`${name} v${version}`);
+  }
+  if (tooOld.length > 0) {
+    return {
+      problem: `the broker is too old, as it lacks ${tooOld.join(', ')}`,
+      remedy: "Millrace needs Kafka 3.0 or later, and a broker's listener rather than a controller's",
+    };
+  }
+  if (tooNew.length === 0) return undefined;
+  return { problem: `the broker is too new, as it has dropped ${tooNew.join(', ')}`, remedy: 'Upgrade Millrace' };
+}

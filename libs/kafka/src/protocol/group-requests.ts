@@ -1,0 +1,89 @@
+// Kafka's classic group protocol.
+import type { ByteWriter } from '@millrace/base';
+import type { JoinRequest, JoinResult, Member, MemberAssignment } from '@millrace/ports';
+import { checkCode, Code } from '../errors';
+import {
+  encodeAssignment,
+  encodeSubscription,
+  userDataOfAssignment,
+  userDataOfSubscription,
+} from './consumer-protocol';
+import { classic, readArray, readBytes, readOutcome, type Request, writeArray, writeBytes } from './wire';
+
+/** Shown as the assignment strategy by Kafka's tools. */
+const PROTOCOL = 'millrace';
+
+/** Members join again without waiting for their work, so one that takes longer than a session is as good as dead. */
+export const rebalanceTimeoutMs = (sessionTimeoutMs: number): number => 2 * sessionTimeoutMs;
+
+/** A new member is first offered an id, with which it has to ask again. */
+export function joinRequest(groupId: string, request: JoinRequest): Request<JoinResult | { offeredId: string }> {
+  return {
+    api: 'JoinGroup',
+    write(out) {
+      classic.writeString(out, groupId);
+      out.int32(request.sessionTimeoutMs).int32(rebalanceTimeoutMs(request.sessionTimeoutMs));
+      classic.writeString(out, request.memberId);
+      classic.writeString(out, 'consumer');
+      writeArray(out, classic, [PROTOCOL], (name) => {
+        classic.writeString(out, name);
+        writeBytes(out, encodeSubscription(request));
+      });
+    },
+    read(input, throttle) {
+      throttle(input.int32());
+      const [errorCode, generation] = [input.int16(), input.int32(), classic.readString(input)];
+      const [leaderId, memberId] = [classic.readString(input), classic.readString(input)];
+      if (errorCode === Code.MemberIdRequired) return { offeredId: memberId };
+      checkCode(errorCode);
+      const members = readArray(input, classic, () => ({
+        memberId: classic.readString(input),
+        userData: userDataOfSubscription(readBytes(input)),
+      }));
+      return { memberId, generation, members: leaderId === memberId ? members : undefined };
+    },
+  };
+}
+
+/** Gives this member's `userData`, unless the leader has left it out. */
+export function syncRequest(
+  groupId: string,
+  member: Member,
+  assignments: readonly MemberAssignment[],
+): Request<Buffer | undefined> {
+  return {
+    api: 'SyncGroup',
+    write(out) {
+      writeMember(out, groupId, member);
+      writeArray(out, classic, assignments, (assignment) => {
+        classic.writeString(out, assignment.memberId);
+        writeBytes(out, encodeAssignment(assignment));
+      });
+    },
+    read(input, throttle) {
+      readOutcome(input, throttle);
+      const assignment = readBytes(input);
+      return assignment.length > 0 ? userDataOfAssignment(assignment) : undefined;
+    },
+  };
+}
+
+export function heartbeatRequest(groupId: string, member: Member): Request<void> {
+  return { api: 'Heartbeat', write: (out) => writeMember(out, groupId, member), read: readOutcome };
+}
+
+export function leaveRequest(groupId: string, memberId: string): Request<void> {
+  return {
+    api: 'LeaveGroup',
+    write(out) {
+      classic.writeString(out, groupId);
+      classic.writeString(out, memberId);
+    },
+    read: readOutcome,
+  };
+}
+
+function writeMember(out: ByteWriter, groupId: string, { memberId, generation }: Member): void {
+  classic.writeString(out, groupId);
+  classic.writeString(out.int32(generation), memberId);
+}
