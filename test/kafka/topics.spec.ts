@@ -1,0 +1,92 @@
+import { failureOf } from '../support/rows';
+import { blockOf } from './support/batches';
+import { forEach, place, useScriptedCluster, withCode } from './support/scripted-cluster';
+
+let cluster, log;
+useScriptedCluster((...made) => ([cluster, log] = made));
+
+const described = (topic) => ({ brokers: cluster.brokers, topics: [{ topic: 'topic', ...topic }] });
+const offsetOf = (offset) => (request) => forEach(request, () => ({ offset }));
+
+describe('an answer that lacks something', () => {
+  it('is not taken for an offset', async () => {
+    cluster.next('ListOffsets', { topics: [] }, offsetOf(-1), withCode(78), offsetOf(5));
+    expect(await log.offset(place(), 'end')).toBe(5);
+  });
+
+  it.each([
+    ['DeleteRecords', () => log.deleteRecordsBefore({ ...place(), offset: 1 })],
+    ['Produce', () => log.append(place(), blockOf('a'))],
+  ])('is not taken for a success of %s', async (api, call) => {
+    cluster.next(api, { topics: [] }, { topics: [{ topic: 'topic', partitions: [{ partition: 1 }] }] });
+    await call();
+    expect(cluster.sent(api)).toHaveLength(3);
+  });
+
+  it('is not taken for a count of partitions', async () => {
+    const noBrokers = { topics: [{ topic: 'topic', code: 3 }] };
+    const gap = described({ partitions: [{ partition: 1 }] });
+    cluster.next('Metadata', noBrokers, { brokers: cluster.brokers }, described({}), gap, described({ code: 5 }));
+    expect(await log.partitionCounts(['topic'])).toEqual(new Map([['topic', 2]]));
+  });
+
+  it("is not taken for a topic's settings", async () => {
+    const configs = [
+      { name: 'retention.ms', value: '5' },
+      { name: 'unset', value: null },
+    ];
+    cluster.next(
+      'DescribeConfigs',
+      {},
+      { results: [{ name: 'topic', code: 3 }] },
+      { results: [{ name: 'topic', configs }] },
+    );
+    expect(await log.topicConfig('topic')).toEqual({ 'retention.ms': '5' });
+  });
+});
+
+describe('a topic', () => {
+  it('has its leaders by partition number, in whatever order they are listed', async () => {
+    cluster.partitions.reverse();
+    for (const partition of [0, 1]) await log.offset(place(partition), 'end');
+    expect(cluster.sent('ListOffsets').map(({ node }) => node)).toEqual([0, 1]);
+  });
+
+  it('is not missing because one broker has not heard of it', async () => {
+    cluster.always('Metadata', (request, usual) => (request.node === 0 ? described({ code: 3 }) : usual(request)));
+    cluster.always('ListOffsets', offsetOf(5));
+    expect(await log.offset(place(), 'end')).toBe(5);
+  });
+
+  it('is missing if we have never seen it, and is not created', async () => {
+    expect(await log.partitionCounts(['other'])).toEqual(new Map());
+    expect(await failureOf(log.offset({ topic: 'other', partition: 0 }, 'end'))).toMatchObject({
+      code: 'MISSING_TOPIC',
+    });
+    expect(cluster.sent('Metadata').filter(({ create }) => create)).toEqual([]);
+  });
+
+  it('that we have seen is at first only unavailable when every broker denies it, and missing in the end', async () => {
+    await log.offset(place(), 'end');
+    cluster.always('Metadata', described({ code: 3 }));
+    cluster.always('ListOffsets', withCode(3));
+    expect(await log.partitionCounts(['topic'])).toEqual(new Map([['topic', 2]]));
+    let error = await failureOf(log.offset(place(), 'end'));
+    expect(error).toMatchObject({ kind: 'unavailable' });
+    while (error.kind) error = await failureOf(log.offset(place(), 'end'));
+    expect(error).toMatchObject({ code: 'MISSING_TOPIC' });
+  });
+
+  it('is created by whichever broker can, with the default replication factor', async () => {
+    cluster.always('CreateTopics', ({ node }) => ({ topics: [{ topic: 'topic', code: node === 0 ? 41 : 36 }] }));
+    await log.connect();
+    await log.createTopic({ topic: 'topic', partitions: 2, config: {} });
+    expect(cluster.sent('CreateTopics').at(-1)).toMatchObject({ node: 1, version: 4, topics: [{ copies: -1 }] });
+  });
+
+  it("that a policy refuses is reported in the broker's words", async () => {
+    cluster.next('CreateTopics', { topics: [{ topic: 'topic', code: 44, message: 'No more than 1 partition' }] });
+    const error = await failureOf(log.createTopic({ topic: 'topic', partitions: 2, config: {} }));
+    expect(error.message).toMatch(/POLICY_VIOLATION: No more than 1 partition.*by hand/);
+  });
+});
