@@ -11,7 +11,7 @@ import {
   said,
   source,
 } from '../simulation/engine/scenario';
-import { range } from '../support/local';
+import { local, range } from '../support/local';
 
 const at = (...seconds) => seconds.map((second) => ({ time: 1000 * second }));
 const windows = (size, strategy) => (env) =>
@@ -177,6 +177,62 @@ describe('a quiet topic', () => {
       expect(cluster.read('out')).toEqual([['k', 0, 2]]);
     },
   );
+});
+
+describe('silence', () => {
+  const backlog = at(...range(1000).map((index) => index + 1), 2001);
+
+  it.each([
+    ['withIdleness', monotonous().withIdleness('1s')],
+    ['withQuietAdvance', monotonous().withQuietAdvance('1s')],
+  ])('is not seen in a slow fetch by an assigner behind a shuffle, %s', async (_, strategy) => {
+    const define = (env) => {
+      const assigned = source(env, {}, WatermarkStrategy.noWatermarks())
+        .mapAsync(async (event) => event)
+        .assignTimestampsAndWatermarks(strategy);
+      countPerWindow(assigned, TumblingEventTimeWindows.of('2000s')).sinkTo(out());
+    };
+    const cluster = clusterFor(define, {}, { in: 3 });
+    for (const partition of [0, 1]) cluster.write('in', backlog, () => partition);
+    const isSlow = (method, from) =>
+      method === 'read' && from.topic === 'in' && from.partition === 1 && from.offset === 0;
+    cluster.latencyMs = (method, [from]) => (isSlow(method, from) ? 2500 : 1);
+    cluster.start();
+    await cluster.clock.advance(15_000);
+    expect(cluster.read('out')[0]).toEqual(['k', 0, 2000]);
+  });
+
+  it.each([
+    ['fail', (cluster, isMeant) => (cluster.losesMessage = (method, _process, args) => isMeant(method, args))],
+    ['hang', (cluster, isMeant) => (cluster.latencyMs = (method, args) => (isMeant(method, args) ? 5000 : 1))],
+  ])('ends for an idle partition whose fetches %s', async (_, disturb) => {
+    const cluster = clusterFor(windows('2000s', monotonous().withIdleness('1s')), {}, { in: 2 });
+    cluster.start();
+    await cluster.clock.advance(5000);
+    let isDisturbed = true;
+    disturb(
+      cluster,
+      (method, [from]) => isDisturbed && method === 'read' && from.topic === 'in' && from.partition === 1,
+    );
+    await cluster.clock.advance(4000);
+    for (const partition of [0, 1]) cluster.write('in', backlog, () => partition);
+    await cluster.clock.advance(4000);
+    isDisturbed = false;
+    await cluster.clock.advance(15_000);
+    expect(cluster.read('out')).toEqual([['k', 0, 2000]]);
+  });
+
+  it.each([
+    [(s) => s.assignTimestampsAndWatermarks(monotonous().withIdleness(1)), /has to hear when kafkaSource-1 is idle/],
+    [
+      (s) => s.assignTimestampsAndWatermarks(monotonous().withWatermarkAlignment('all', 1)),
+      /Give the strategy to the source/,
+    ],
+  ])('and alignment are refused where they cannot work', (assign, message) => {
+    const env = local();
+    assign(source(env).rebalance()).print();
+    expect(() => env.getExecutionPlan()).toThrow(message);
+  });
 });
 
 describe('a clock far ahead', () => {

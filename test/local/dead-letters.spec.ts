@@ -117,6 +117,23 @@ describe('a call that throws emits nothing', () => {
     expect((await run([1], (s) => s.process(reusing))).rows).toEqual([{ n: 0 }, { n: 1 }]);
   });
 
+  it.each([
+    [
+      'an instance of a class',
+      () =>
+        new (class Row {
+          0 = 0;
+        })(),
+    ],
+    ['a typed array', () => new Uint8Array(1)],
+  ])('even if they are %s, used again and again', async (_, create) => {
+    const row = create();
+    const reusing = function* () {
+      for (row[0] = 0; row[0] < 3; row[0]++) yield { row };
+    };
+    expect((await run([1], (s) => s.flatMap(reusing).map(({ row }) => row[0]))).rows).toEqual([0, 1, 2]);
+  });
+
   it('while what it did to state stays', async () => {
     const count = new ValueStateDescriptor('count');
     const counting = (n, ctx, out) => {
@@ -175,6 +192,25 @@ describe('in windows, timers and joins', () => {
         error: 'Bad',
       },
     ]);
+  });
+
+  it("a window's row that fails later is a letter with that row", async () => {
+    const { bad } = await run([1, 20, 300], (s) =>
+      s
+        .countWindowAll(3)
+        .sum()
+        .map(unless(() => true)),
+    );
+    expect(bad).toEqual(['321']);
+  });
+
+  it('one pair of a window join is a letter with that pair', async () => {
+    const join = ([, left], [, right]) => unless((sum) => sum === 6)(left + right);
+    const build = (s) => s.join(s).where(0).equalTo(0).window(TumblingEventTimeWindows.of(10)).apply(join);
+    expect(await run(events, build, { strategy })).toMatchObject({
+      rows: [2, 3, 3, 4, 30],
+      bad: ['{"left":["b",3],"right":["b",3]}'],
+    });
   });
 
   it('a timer is a letter with its key and time', async () => {
@@ -240,6 +276,17 @@ describe('what is too large, or does not fit', () => {
   ])('is cut down to what the dead-letter topic takes, if its %s is too large', async (_, record, kept) => {
     const { dead } = await run([record], (s) => s, { config: { dead: { 'max.message.bytes': '2000' } } });
     expect(dead).toMatchObject([{ ...kept, offset: '0', error: expect.stringContaining('not valid JSON') }]);
+  });
+
+  it('is a letter if it would make an entry of state too large', async () => {
+    const state = new ValueStateDescriptor('text');
+    const storing = (size, ctx, out) =>
+      void (ctx.getState(state).update({ text: 'x'.repeat(size) }), out.collect(size));
+    const { rows, dead } = await run([1, 2 ** 23, 2 ** 22], (s) => s.keyBy(() => 0).process(storing));
+    expect([rows, dead]).toMatchObject([
+      [1, 2 ** 22],
+      [{ offset: '1', error: expect.stringContaining('the limit of an entry of state') }],
+    ]);
   });
 
   it('is a letter if a compacted topic would get no key, or a topic a timestamp that it refuses', async () => {

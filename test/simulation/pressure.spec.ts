@@ -225,6 +225,22 @@ describe('alignment', () => {
     expect(gap).toBeLessThan(40_000);
   });
 
+  it('is not held up on two replicas by a source with no partition', async () => {
+    const strategy = monotonous().withWatermarkAlignment('all', '10s');
+    const cluster = clusterFor(
+      (env) => [{}, { topic: /^none/ }].forEach((options) => source(env, options, strategy).rebalance().sinkTo(out())),
+      { parallelism: 2 },
+    );
+    [0, 1].forEach(() => cluster.start());
+    await cluster.clock.advance(3000);
+    cluster.write(
+      'in',
+      range(100).map((second) => ({ time: 1000 * second })),
+    );
+    await cluster.catchUp();
+    expect(cluster.read('out')).toHaveLength(100);
+  });
+
   it('never delays live input unasked, or a backlog behind a silent source', async () => {
     const { cluster, seen } = measured({});
     cluster.write('other', [{ time: 0 }]);

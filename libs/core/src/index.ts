@@ -13,6 +13,7 @@ export {
   type SourceSpec,
   TOMBSTONE,
 } from './graph/connector';
+export { clockGroups, clockOfStage, clocksOf } from './graph/clocks';
 export { planAsJson, planAsMermaid } from './graph/describe-plan';
 export {
   type Edge,

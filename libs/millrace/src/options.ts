@@ -32,7 +32,7 @@ export interface JobOptions {
   stateCacheSize?: Size;
   /** The slot sharing groups that this replica hosts. `MILLRACE_SLOT_SHARING_GROUPS`, with commas. Default: all. */
   slotSharingGroups?: readonly string[];
-  /** An existing topic that gets each bad record once, while the job goes on. Default: a bad record stops the job. */
+  /** An existing topic for bad records, written exactly once like any output. Default: a bad record stops the job. */
   deadLetterTopic?: string;
 }
 

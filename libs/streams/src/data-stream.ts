@@ -142,7 +142,7 @@ export class DataStream<T> extends OperatorHandle {
     const strategy = toStrategy(watermarks, 'The argument of assignTimestampsAndWatermarks');
     const { graph, inputs } = this.parts;
     const create: GraphNode['create'] = (context) =>
-      graph.settings.hasTimestamps ? new TimestampOperator(strategy, context) : passThrough(context);
+      graph.settings.hasTimestamps ? new TimestampOperator(context) : passThrough(context);
     return this.parts.next({
       kind: 'assignTimestampsAndWatermarks',
       inputs: [...inputs],

@@ -70,8 +70,8 @@ export class Faults {
     this.snapshots.push(cluster.store.snapshot());
     const kind = random.pick(['add', 'add', 'kill', 'freeze', 'freeze', ...Object.keys(this.kinds)]);
     if (kind === 'overtaken commit') return void this.traps.push({ kind, when: 'before', method: 'commit', skips: 0 });
-    if (random.chance(0.4)) return this.happen(kind, random.pick(this.awake));
-    const steps = random.pick([CHECKPOINT_STEPS, CHECKPOINT_STEPS, TAKEOVER_STEPS]);
+    if (kind !== 'expired transaction' && random.chance(0.4)) return this.happen(kind, random.pick(this.awake));
+    const steps = kind === 'expired transaction' || random.chance(0.67) ? CHECKPOINT_STEPS : TAKEOVER_STEPS;
     this.traps.push({
       kind,
       when: random.pick(['before', 'after']),
@@ -93,46 +93,52 @@ export class Faults {
     return this.cluster.living.filter(({ replica, isFrozen }) => replica && !isFrozen);
   }
 
+  /** Each says whether it had anything to act on. */
   private readonly kinds = {
     add: () => this.cluster.living.length < MAX_REPLICAS && this.start(),
-    kill: (victim) => victim?.kill(),
-    stop: (victim) => victim?.replica.stop(),
+    kill: (victim) => victim && (victim.kill(), true),
+    stop: (victim) => victim && (victim.replica.stop(), true),
     freeze: (victim) => {
       const { random } = this;
       // Just past its session, it wakes while its successor is taking over.
       const pausesMs = [random.below(3 * SESSION_TIMEOUT_MS), SESSION_TIMEOUT_MS + random.below(700) - 200];
-      victim?.freeze();
-      const pauseMs = random.chance(0.01) ? TRANSACTION_TIMEOUT_MS + 1000 : random.pick(pausesMs);
-      this.cluster.clock.setTimer(this.lasting(pauseMs), () => victim?.thaw());
+      return this.freeze(victim, random.chance(0.01) ? TRANSACTION_TIMEOUT_MS + 1000 : random.pick(pausesMs));
     },
     'overtaken commit': (victim) => {
-      victim?.freeze();
-      this.cluster.clock.setTimer(this.lasting(2 * SESSION_TIMEOUT_MS), () => victim?.thaw());
-      this.start();
       this.traps.push({ when: 'after', method: this.random.pick(['sync', 'offset']), skips: 0, frozen: victim });
+      return this.freeze(victim, 2 * SESSION_TIMEOUT_MS) && this.start();
     },
-    'cut off': (victim) => this.outage((method, process) => process === victim && !STORE_CALLS.has(method)),
+    'cut off': (victim) => victim && this.outage((method, process) => process === victim && !STORE_CALLS.has(method)),
     'expired transaction': () => {
       const { broker } = this.cluster;
-      for (const id of broker.openTransactions()) broker.fence(id);
+      return broker.openTransactions().map((id) => broker.fence(id)).length > 0;
     },
     'store away': () => this.outage((method) => STORE_CALLS.has(method)),
     'store flushed': () => this.cluster.store.rollBack(),
     'store rolled back': () => this.cluster.store.rollBack(this.random.pick(this.snapshots)),
-    compaction: () => this.cluster.broker.topics.get('job.changelog')?.partitions.forEach((each) => each.compact()),
+    compaction: () =>
+      this.cluster.broker.topics.get('job.changelog')?.partitions.filter((each) => (each.compact(), each.end > 0))
+        .length,
   };
 
   private happen(kind, victim) {
+    if (!this.kinds[kind](victim)) return;
     this.count(kind);
     this.cluster.note(`FAULT ${kind} (${victim?.label})`);
-    this.kinds[kind](victim);
     if (this.cluster.living.length === 0) this.start();
+  }
+
+  private freeze(victim, pauseMs) {
+    victim?.freeze();
+    this.cluster.clock.setTimer(this.lasting(pauseMs), () => victim?.thaw());
+    return victim;
   }
 
   private outage(covers) {
     this.outages.add(covers);
     const durationMs = this.random.below(this.random.pick([300, 2 * SESSION_TIMEOUT_MS]));
     this.cluster.clock.setTimer(this.lasting(durationMs), () => this.outages.delete(covers));
+    return true;
   }
 
   private lasting(durationMs) {

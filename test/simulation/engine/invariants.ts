@@ -82,8 +82,9 @@ export class Invariants {
         this.fail(2, `the store's subtask ${index} differs from the changelog at offset ${offset}`);
     }
     for (const { label, replica } of this.cluster.living) {
-      const bytes = replica?.worker?.cache.bytes ?? 0;
-      if (bytes < 0 || bytes > 1.1 * cacheBytes + CACHE_ALLOWANCE_BYTES) this.fail(6, `${label} caches ${bytes} bytes`);
+      const bytes = replica?.worker ? replica.worker.cache.bytes : 0;
+      if (!(bytes >= 0 && bytes <= 1.1 * cacheBytes + CACHE_ALLOWANCE_BYTES))
+        this.fail(6, `${label} caches ${bytes} bytes`);
     }
   }
 
@@ -122,13 +123,17 @@ export class Invariants {
     const process = this.processes.get(transactionalId);
     for (const [index, text] of barriers) {
       if (!text) return this.fail(1, `the changes of subtask ${index} do not end with a barrier`);
-      const { checkpoint, sources } = JSON.parse(text);
-      const inputs = [
-        `${CHANGELOG}:${index}`,
-        ...Object.values(sources).flatMap((positions) => Object.keys(positions)),
-      ];
-      for (const id of inputs)
-        if (!offsets.has(id)) this.fail(1, `subtask ${index} committed with no offset for ${id}`);
+      const { checkpoint, sources, inputs, shuffleOffset } = JSON.parse(text);
+      const positions = Object.values(sources).flatMap((each) =>
+        Object.entries(each).map(([id, { offset }]) => [id, offset]),
+      );
+      if (Object.keys(inputs).length > 0) positions.push([`job.shuffle:${index}`, shuffleOffset]);
+      positions.push([`${CHANGELOG}:${index}`, offsets.get(`${CHANGELOG}:${index}`) ?? NaN]);
+      // Two sources on one topic share its offsets, so either will do.
+      for (const [id] of positions) {
+        if (!positions.some(([other, offset]) => other === id && offset === offsets.get(id)))
+          this.fail(1, `subtask ${index} committed ${offsets.get(id)} for ${id}, which its barrier does not say`);
+      }
 
       const subtask = this.subtask(index);
       if (checkpoint !== subtask.checkpoint + 1)

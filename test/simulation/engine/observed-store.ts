@@ -34,8 +34,11 @@ export class ObservedStore extends MemoryStore {
     return new Map([...this.journals].map(([index, { writes }]) => [index, writes]));
   }
 
-  /** With no snapshot, it is a flush. */
+  /** With no snapshot, it is a flush. Says whether anything was lost. */
   rollBack(snapshot = new Map()) {
+    const isLoss = [...this.journals].some(
+      ([index, { writes }]) => writes.length > 0 && writes !== snapshot.get(index),
+    );
     this.flush();
     for (const [index, journal] of this.journals) {
       const { inner } = journal;
@@ -45,5 +48,6 @@ export class ObservedStore extends MemoryStore {
         else inner.rebuild(undefined, to);
       }
     }
+    return isLoss;
   }
 }

@@ -14,6 +14,8 @@ export class SeededJob {
   private readonly inputs;
   private readonly placed;
   private readonly isChaining;
+  private readonly silence;
+  private readonly isAligned;
   private readonly written = { in: 0, other: 0 };
 
   constructor(private readonly random) {
@@ -22,6 +24,8 @@ export class SeededJob {
     this.names = [...new Set(random.list(1 + random.below(2), () => random.pick(possible)))];
     this.placed = this.names.map(() => random.chance(0.2));
     this.isChaining = random.chance(0.93);
+    this.silence = random.pick(['idle', 'idle', 'quiet', 'behind a shuffle']);
+    this.isAligned = random.chance(0.15) && this.names.join() !== 'idleness';
     const hasDeadLetters = random.chance(0.3) || this.branches.some((branch) => branch.needsDeadLetters);
     this.settings = {
       parallelism: 1 + random.below(4),
@@ -43,8 +47,8 @@ export class SeededJob {
   }
 
   get description() {
-    const { names, isBounded, partitions, settings } = this;
-    return JSON.stringify({ branches: names, isBounded, partitions, ...settings });
+    const { names, isBounded, isAligned, silence, partitions, settings } = this;
+    return JSON.stringify({ branches: names, isBounded, isAligned, silence, partitions, ...settings });
   }
 
   get leavesState() {
@@ -63,7 +67,18 @@ export class SeededJob {
   /** `work` is called for each event, and `clock` is that of the process. */
   define(env, clock, work) {
     const { random } = this;
-    const strategy = WatermarkStrategy.forBoundedOutOfOrderness(BOUND_MS).withTimestampAssigner(({ time }) => time);
+    const timed = WatermarkStrategy.forBoundedOutOfOrderness(BOUND_MS)
+      .withTimestampAssigner(({ time }) => time)
+      .withMaxFutureSkew('1h');
+    const strategy = this.isAligned ? timed.withWatermarkAlignment('all', 150) : timed;
+    const idle = {
+      idle: () => read('in', timed.withIdleness(400), 'idle'),
+      quiet: () => read('in', timed.withQuietAdvance(1500), 'idle'),
+      'behind a shuffle': () =>
+        read('in', undefined, 'idle')
+          .keyBy('key')
+          .assignTimestampsAndWatermarks(timed.withIdleness(400).withQuietAdvance(3000)),
+    }[this.silence];
     const read = (topic, watermarks, uid) =>
       env
         .fromSource(kafkaSource({ topic, format: json(), bounded: this.isBounded }), watermarks)
@@ -74,7 +89,7 @@ export class SeededJob {
     this.branches.forEach((branch, index) => {
       const kit = {
         other: () => read('other', strategy, `other-${index}`),
-        idle: () => read('in', strategy.withIdleness(400), 'idle'),
+        idle,
         place: (stream) => (this.placed[index] ? stream.slotSharingGroup('far') : stream),
         wait: (value) => new Promise((resolve) => clock.setTimer(random.below(40), () => resolve(value))),
       };
@@ -137,8 +152,10 @@ export class SeededJob {
   }
 }
 
-const bytesOf = ({ id, key, time, value, isPoison }) =>
-  isPoison ? `{${id}` : JSON.stringify({ id, key, time, value });
+/** Poison cannot be decoded, or comes from the future. */
+function bytesOf({ id, key, time, value, isPoison }) {
+  return isPoison && id % 2 === 0 ? `{${id}` : JSON.stringify({ id, key, time: isPoison ? 8e15 : time, value });
+}
 
 function difference(rows, due) {
   const surplus = new Map();

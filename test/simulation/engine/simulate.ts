@@ -43,8 +43,9 @@ export async function simulate(seed) {
     job.feed(kafka, round / ROUNDS);
     await clock.advance(random.below(job.isBounded ? 150 : random.pick([50, 300, 300, 1500])));
   }
-  await faults.end();
   if (!job.isBounded) job.endTime(kafka);
+  await clock.advance(300);
+  await faults.end();
   cluster.start();
 
   const problem = () => {

@@ -20,7 +20,7 @@ export class SimulatedCluster {
   /** Makes work take time, as a replica measures it. */
   msPerReading = 0;
   latencyMs = (_method, _args) => 1;
-  losesMessage = (_method, _process) => false;
+  losesMessage = (_method, _process, _args) => false;
   /** After how long a copy of the request reaches the server, with nobody waiting for its answer. */
   strayCopyMs = (_method, _wasLost) => undefined;
   /** Just before a process sends a request, and just after the server has carried it out. */

@@ -77,7 +77,7 @@ export class SimulatedProcess {
     const mayFail = this.replica !== undefined && !NEVER_FAILS.has(method);
     const request = { process: this, memberId: this.memberId, number: ++cluster.requestCount, method, args };
     const trouble = () => (this.troubledAtMs = clock.elapsedMs());
-    const isLost = () => mayFail && cluster.losesMessage(method, this) && (trouble(), true);
+    const isLost = () => mayFail && cluster.losesMessage(method, this, args) && (trouble(), true);
     const travel = (arrive) => {
       const latencyMs = cluster.latencyMs(method, args);
       if (latencyMs > 50) trouble();

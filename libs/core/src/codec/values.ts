@@ -1,3 +1,4 @@
+import { isTypedArray } from 'node:util/types';
 import { ByteReader, ByteWriter } from '@millrace/base';
 import type { ValueWriter } from '@millrace/ports';
 import { ValueDecoder } from './value-decoder';
@@ -35,7 +36,21 @@ export function copyValue<T>(value: T): T {
   return copy(value, 0) as T;
 }
 
+/** The same for a value that is to be one entry of state. Throws if it is too large, while its record can still be named. */
+export function copyWithin<T>(value: T, maxBytes: number): T {
+  copiedUnits = 0;
+  const result = copyValue(value);
+  const bytes = copiedUnits * MAX_BYTES_PER_UNIT > maxBytes ? encodeValue(result).length : 0;
+  if (bytes <= maxBytes) return result;
+  throw new RangeError(`The value takes ${bytes} bytes, and the limit of an entry of state is ${maxBytes}`);
+}
+
+/** Characters, bytes and values that `copy` has met, which tells whether it is worth measuring them exactly. */
+let copiedUnits = 0;
+const MAX_BYTES_PER_UNIT = 16;
+
 function copy(value: unknown, depth: number): unknown {
+  copiedUnits = (copiedUnits + (typeof value === 'string' ? value.length : 1)) | 0;
   if (typeof value === 'function' || typeof value === 'symbol') throw unsupportedType(value);
   if (typeof value !== 'object' || value === null) return value;
   checkDepth(depth);
@@ -53,12 +68,14 @@ function copyFields(object: object, depth: number): object {
   const result: Record<string, unknown> = { ...object };
   for (const name in result) {
     const field = result[name];
-    if (typeof field !== 'number' && typeof field !== 'string') result[name] = copy(field, depth + 1);
+    if (typeof field === 'object') result[name] = copy(field, depth + 1);
+    else copy(field, depth);
   }
   return result;
 }
 
 function copyOther(value: object, depth: number): unknown {
+  if (ArrayBuffer.isView(value)) copiedUnits += value.byteLength;
   switch (tagOfObject(value)) {
     case Tag.Buffer:
       return Buffer.from(value as Buffer);
@@ -89,11 +106,13 @@ export function asStored<T>(value: T): T {
   return copyValue(value);
 }
 
-/** A copy of the plain data in a value. Whatever state could not hold as it is, such as an instance of a class, is left alone. */
-export function detach(value: unknown, depth = 0): unknown {
+const same = (value: unknown): unknown => value;
+
+/** A copy of the plain data in a value. Whatever state could not hold as it is, such as an instance of a class, goes through `other`. */
+export function detach(value: unknown, other: (object: object) => unknown = same, depth = 0): unknown {
   if (typeof value !== 'object' || value === null) return value;
   checkDepth(depth);
-  const inner = (each: unknown): unknown => detach(each, depth + 1);
+  const inner = (each: unknown): unknown => detach(each, other, depth + 1);
   if (Array.isArray(value)) return value.map(inner);
   if (isPlainObject(value)) {
     const result = { ...value };
@@ -102,5 +121,6 @@ export function detach(value: unknown, depth = 0): unknown {
   }
   if (value instanceof Map) return new Map(inner([...value]) as [unknown, unknown][]);
   if (value instanceof Set) return new Set([...value].map(inner));
-  return value instanceof Date || Buffer.isBuffer(value) ? copyValue(value) : value;
+  const isData = value instanceof Date || (isTypedArray(value) && typedArrayIndex(value) >= 0);
+  return isData ? copyValue(value) : other(value);
 }

@@ -1,5 +1,6 @@
 import { InvalidJobError } from '@millrace/base';
 import { WatermarkStrategy } from '../watermarks/watermark-strategy';
+import { planSilence } from './clocks';
 import { type GraphNode, type GraphSettings, haveWatermarks, type Input, type Partitioner } from './stream-graph';
 
 export const DEFAULT_GROUP = 'default';
@@ -18,7 +19,7 @@ export interface PlannedOperator {
   readonly parallelism: number;
   /** It runs on this many subtasks, from 0. Less than `parallelism` if its input reaches no more. */
   readonly width: number;
-  readonly strategy: WatermarkStrategy<unknown> | undefined;
+  strategy: WatermarkStrategy<unknown> | undefined;
   readonly bufferTimeoutMs: number | undefined;
   /** The head of the loop whose feedback it leads to. */
   readonly loop: GraphNode | undefined;
@@ -106,6 +107,7 @@ export function planJob(nodes: readonly GraphNode[], settings: GraphSettings, pa
   const operators = [...planned.values()];
   nameOperators(operators);
   for (const operator of operators) checkOperator(operator, settings, parallelism);
+  planSilence(operators);
   if (!nodes.some(({ sink }) => sink)) {
     throw new InvalidJobError(
       'The job has no sink, so its results would go nowhere. End a stream with sinkTo or print.',

@@ -1,4 +1,5 @@
 import { detach } from '../codec/values';
+import { HeldRows } from './held-rows';
 import type { OperatorContext, Output } from './operator';
 import type { RowFlow } from './row-flow';
 
@@ -9,7 +10,8 @@ import type { RowFlow } from './row-flow';
 export class CallOutput {
   private readonly holds: boolean;
   private readonly flow: RowFlow;
-  private held: [output: Output, value: unknown][] = [];
+  private readonly held = new HeldRows();
+  private outputs: Output[] = [];
 
   /** With `isShared`, a row may be an object in state, which goes on changing. */
   constructor(
@@ -21,19 +23,25 @@ export class CallOutput {
   }
 
   emit(output: Output, value: unknown): void {
-    if (this.holds) this.held.push([output, detach(value)]);
-    else if (this.isShared) output.push(detach(value));
-    else this.flow.pushWhole(output, value);
+    if (this.holds) {
+      this.held.add(value);
+      this.outputs.push(output);
+    } else if (this.isShared) {
+      output.push(detach(value));
+    } else {
+      this.flow.pushWhole(output, value);
+    }
   }
 
   discard(): void {
-    this.held = [];
+    this.held.take();
+    this.outputs = [];
   }
 
   release(): void {
-    const { held } = this;
-    if (held.length === 0) return;
-    this.held = [];
-    for (const [output, value] of held) output.push(value);
+    const { outputs } = this;
+    if (outputs.length === 0) return;
+    this.outputs = [];
+    this.held.take().forEach((row, index) => outputs[index].push(row));
   }
 }

@@ -5,6 +5,7 @@ import type { Timer } from '../state/entries';
 import type { StateScope } from '../state/handles';
 import type { KeyedState } from '../state/keyed-state';
 import type { EventTime } from '../watermarks/time';
+import type { WatermarkStrategy } from '../watermarks/watermark-strategy';
 import type { Moment } from '../watermarks/watermark-tracker';
 import type { Accumulators } from './accumulators';
 import type { RowFlow } from './row-flow';
@@ -92,6 +93,8 @@ export interface OperatorContext {
   readonly time: EventTime;
   /** Event time as its output has it. The same object, unless the operator sets event time itself. */
   readonly outputTime: EventTime;
+  /** For an operator that sets event time. */
+  readonly strategy: WatermarkStrategy<unknown> | undefined;
   readonly hasPeriodicWatermarks: boolean;
   /** For an operator that sets event time. Tells the stages after it. */
   setIdle(isIdle: boolean): void;

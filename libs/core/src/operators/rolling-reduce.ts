@@ -1,4 +1,5 @@
-import { copyValue } from '../codec/values';
+import { copyWithin } from '../codec/values';
+import { MAX_ENTRY_BYTES } from '../state/change-writer';
 import { ABSENT } from '../state/entries';
 import { addToAccumulator, type Aggregation } from './aggregation';
 import type { FunctionInstance } from './functions';
@@ -26,7 +27,7 @@ export class RollingReduceOperator implements Operator {
     try {
       result = addToAccumulator(this.aggregation, keyed.current.value, value);
       // State gets a copy of its own, so that the next call cannot change a row that has been emitted.
-      keyed.setValue(keyed.current, copyValue(result));
+      keyed.setValue(keyed.current, copyWithin(result, MAX_ENTRY_BYTES));
     } catch (error) {
       // What the call changed in place stays, so the changelog must get it too.
       if (keyed.current.value !== ABSENT) keyed.setValue(keyed.current, keyed.current.value);

@@ -1,5 +1,5 @@
 import { type RecordOrigin, typeOf } from '@millrace/base';
-import { detach } from '../codec/values';
+import { HeldRows } from './held-rows';
 import type { OperatorContext, Output } from './operator';
 import { refusePromise } from './refuse-promise';
 
@@ -39,7 +39,10 @@ export class RowFlow {
       throw new TypeError(`The function returned ${typeOf(results)}, but it must return an array or another iterable`);
     }
     const rows = results as Iterable<unknown>;
-    this.emit(context.hasDeadLetters && !Array.isArray(rows) ? Array.from(rows, (row) => detach(row)) : rows, context);
+    if (!context.hasDeadLetters || Array.isArray(rows)) return this.emit(rows, context);
+    const held = new HeldRows();
+    for (const row of rows) held.add(row);
+    this.emit(held.take(), context);
   }
 
   emit(rows: Iterable<unknown>, context: OperatorContext): void {

@@ -1,5 +1,4 @@
 import { type Moment, WatermarkTracker } from '../watermarks/watermark-tracker';
-import type { WatermarkStrategy } from '../watermarks/watermark-strategy';
 import { type FunctionInstance, type UserFunction } from './functions';
 import type { Operator, OperatorContext, Output } from './operator';
 import { refusePromise } from './refuse-promise';
@@ -88,11 +87,8 @@ export class FlatMapOperator extends FunctionOperator {
 export class TimestampOperator implements Operator {
   private readonly tracker: WatermarkTracker;
 
-  constructor(
-    strategy: WatermarkStrategy<unknown>,
-    private readonly context: OperatorContext,
-  ) {
-    this.tracker = new WatermarkTracker(strategy, context, context.outputTime.watermarkMs);
+  constructor(private readonly context: OperatorContext) {
+    this.tracker = new WatermarkTracker(context.strategy!, context, context.outputTime.watermarkMs);
   }
 
   push(value: unknown): void {

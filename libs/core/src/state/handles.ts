@@ -1,10 +1,11 @@
 // What users' functions hold of state. A handle has no key of its own: it acts on whichever its scope is at.
 import { typeOf } from '@millrace/base';
 import { checkedKey, type Key } from '../codec/keys';
-import { copyValue } from '../codec/values';
+import { copyValue, copyWithin } from '../codec/values';
 import { addToAccumulator } from '../operators/aggregation';
 import type { OperatorContext } from '../operators/operator';
 import { GLOBAL_WINDOW } from '../windowing/time-window';
+import { MAX_ENTRY_BYTES } from './change-writer';
 import { type AggregatingState, type ListState, type MapState, StateDescriptor, type ValueState } from './descriptors';
 import { ABSENT, Domain, type Item, itemsOf, type Pane, slotOf, Table } from './entries';
 import { expireAt } from './expiry';
@@ -80,7 +81,9 @@ abstract class Handle {
   /** The value is copied, unless it is the one that was read from there. */
   protected write(key: Key | undefined, value: unknown): void {
     const { state, pane } = this.scope();
-    this.written(state.putItem(pane, this.name, key, this.find(key)?.value === value ? value : copyValue(value)));
+    this.written(
+      state.putItem(pane, this.name, key, this.find(key)?.value === value ? value : copyWithin(value, MAX_ENTRY_BYTES)),
+    );
   }
 
   protected written(item: Item): void {
@@ -104,7 +107,7 @@ class ValueHandle extends Handle implements ValueState<unknown> {
 class ListHandle extends Handle implements ListState<unknown> {
   add(value: unknown): void {
     const { state, pane } = this.scope();
-    this.written(state.appendItem(pane, this.name, copyValue(value)));
+    this.written(state.appendItem(pane, this.name, copyWithin(value, MAX_ENTRY_BYTES)));
   }
 
   addAll(values: Iterable<unknown>): void {

@@ -42,6 +42,9 @@ export class WatermarkValve {
   private counted: readonly boolean[];
   private idle: readonly boolean[];
   private hasIdle = false;
+  /** By cohort, and only valid within `joinCohorts`, which may run for every element. */
+  private readonly cohortsMs: number[] = [];
+  private readonly isActive: boolean[] = [];
 
   constructor(
     readonly channelsMs: number[],
@@ -69,7 +72,8 @@ export class WatermarkValve {
   advance(channel: number, watermarkMs: number): void {
     const beforeMs = this.channelsMs[channel];
     this.channelsMs[channel] = watermarkMs;
-    if (beforeMs <= this.watermarkMs || this.hasIdle) this.recompute();
+    const mayEndActivity = this.hasIdle && (this.isIdle || watermarkMs >= LAST_TIME);
+    if (beforeMs <= this.watermarkMs || mayEndActivity) this.recompute();
   }
 
   private recompute(): void {
@@ -87,22 +91,26 @@ export class WatermarkValve {
   }
 
   private joinCohorts(): LeastWatermark {
-    const { channelsMs } = this;
+    const { channelsMs, counted, idle, cohortsMs, isActive } = this;
     const { cohortOf, wider } = this.cohorts();
-    const cohortsMs = wider.map(() => END_OF_TIME);
-    const active = new Set<number>();
-    cohortOf.forEach((cohort, channel) => {
-      if (!this.counted[channel]) return;
-      cohortsMs[cohort] = Math.min(cohortsMs[cohort], channelsMs[channel]);
-      if (this.idle[channel] || channelsMs[channel] >= LAST_TIME) return;
-      active.add(cohort);
-      for (const other of wider[cohort]) active.add(other);
-    });
+    for (let cohort = 0; cohort < wider.length; cohort++) {
+      cohortsMs[cohort] = END_OF_TIME;
+      isActive[cohort] = false;
+    }
+    for (let channel = 0; channel < cohortOf.length; channel++) {
+      if (!counted[channel]) continue;
+      const cohort = cohortOf[channel];
+      if (channelsMs[channel] < cohortsMs[cohort]) cohortsMs[cohort] = channelsMs[channel];
+      if (idle[channel] || channelsMs[channel] >= LAST_TIME) continue;
+      isActive[cohort] = true;
+      for (const other of wider[cohort]) isActive[other] = true;
+    }
     const least = new LeastWatermark();
-    cohortsMs.forEach((watermarkMs, cohort) => {
-      if (active.has(cohort)) least.add(watermarkMs, false);
-      else least.add(Math.min(watermarkMs, ...wider[cohort].map((other) => cohortsMs[other])), true);
-    });
+    for (let cohort = 0; cohort < wider.length; cohort++) {
+      let watermarkMs = cohortsMs[cohort];
+      if (!isActive[cohort]) for (const other of wider[cohort]) watermarkMs = Math.min(watermarkMs, cohortsMs[other]);
+      least.add(watermarkMs, !isActive[cohort]);
+    }
     return least;
   }
 }

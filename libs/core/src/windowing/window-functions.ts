@@ -60,7 +60,7 @@ export const emittingPairs =
           try {
             yield refusePromise(toRow(copyValue(left), copyValue(right)));
           } catch (error) {
-            context.reject(error, { left, right }, context.hasDeadLetters ? {} : undefined);
+            context.reject(error, { left, right });
           }
         }
       }

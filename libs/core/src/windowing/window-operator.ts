@@ -236,7 +236,11 @@ export class WindowOperator implements Operator, OnMergeContext {
       throw new TypeError(`The trigger returned ${typeOf(result)}, but it must return a TriggerResult`);
     }
     if (result !== 'purge' && this.contents.sizeOf(pane) > 0) {
-      const { outputTime } = this.context;
+      const { context } = this;
+      const { outputTime } = context;
+      // If a row becomes a dead letter, that must hold the row, and not only the last of the records in it.
+      const origin = context.hasDeadLetters ? context.origin : undefined;
+      if (origin) context.origin = {};
       const elementMs = outputTime.timestampMs;
       outputTime.timestampMs = window.maxTimestamp();
       try {
@@ -247,6 +251,7 @@ export class WindowOperator implements Operator, OnMergeContext {
         this.rejectWindow(error, pane, window);
       }
       outputTime.timestampMs = elementMs;
+      if (origin) context.origin = origin;
     }
     if (result !== 'fire') this.contents.clear(pane);
   }

@@ -5,6 +5,8 @@ import type { SubtaskHost } from '../subtask/subtask-host';
 import { GapError, readWithoutGaps } from './read-records';
 
 const RETRY_MS = 1000;
+/** Two fetches in a row are answered well within this, so one that was sent as long ago says nothing of now. */
+const STALE_MS = 3000;
 
 export interface FeedListener {
   onStall?(): void;
@@ -60,7 +62,8 @@ export class PartitionFeed implements TopicPartition {
 
   /** When the partition last had nothing that we have not processed. `undefined` if it has now, or may have. */
   get drainedAt(): Moment | undefined {
-    return this.hasRecords ? undefined : this.fetchedAllAt;
+    const isStale = this.host.outbox.elapsedMs - (this.fetchedAllAt?.elapsedMs ?? 0) > STALE_MS;
+    return this.hasRecords || isStale ? undefined : this.fetchedAllAt;
   }
 
   /** After `next` has thrown, passes over the rest of the block that it could not read. */
@@ -121,6 +124,7 @@ export class PartitionFeed implements TopicPartition {
         host.wake();
       } catch (error) {
         if (!isLogError(error, 'unavailable') || host.signal.aborted) throw error;
+        this.fetchedAllAt = undefined;
         this.isBehind = false; // The other partitions must not wait for it.
         host.wake();
         host.job.logger.warn(`Waiting to read topic "${topic}", partition ${partition}. ${error.message}`);

@@ -130,7 +130,9 @@ export class InputStage implements Stage {
   /** The least watermark among those of the channels that hold its time back. */
   leastAmong(isMeant: (channel: Channel) => boolean): number {
     const { valve } = this;
-    const among = valve.channelsMs.filter((_, index) => valve.holdsTime(index) && isMeant(this.channels[index]));
+    const among = valve.channelsMs.filter(
+      (_, index) => this.counted[index] && valve.holdsTime(index) && isMeant(this.channels[index]),
+    );
     return Math.min(...among);
   }
 
@@ -141,7 +143,7 @@ export class InputStage implements Stage {
 
   watch({ elapsedMs }: Moment): void {
     this.passIdlenessOn();
-    this.chain.watch(elapsedMs, this.isBusy ? undefined : this.drainedAt());
+    this.chain.watch(elapsedMs, this.valve.isIdle && !this.isBusy ? this.drainedAt() : undefined);
   }
 
   step(budget: Budget): void {

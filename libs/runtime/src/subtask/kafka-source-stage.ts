@@ -3,6 +3,7 @@ import {
   type KafkaSourceSpec,
   LAST_TIME,
   LeastWatermark,
+  clockOfStage,
   type Moment,
   type OperatorContext,
   type PlannedOperator,
@@ -15,7 +16,6 @@ import { PartitionFeed } from '../input/partition-feed';
 import type { GapError } from '../input/read-records';
 import type { SourceRange } from '../manifest/manifest';
 import { partitionsOfSource } from '../manifest/source-topics';
-import { clockOfStage } from '../time/clocks';
 import type { Inputs } from './activity';
 import { Chain, type Restored } from './chain';
 import { Split } from './split';
@@ -175,7 +175,7 @@ export class KafkaSourceStage implements SourceStage {
       this.emit(record, split);
       const watermarkMs = tracker.watermarkMs < othersMs ? tracker.watermarkMs : othersMs;
       if (watermarkMs > time.watermarkMs) time.watermarkMs = watermarkMs;
-    } while (budget.allowsMore() && tracker.watermarkMs <= limitMs);
+    } while (budget.allowsMore() && split.watermarkMs <= limitMs);
     return true;
   }
 

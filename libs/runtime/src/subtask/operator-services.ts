@@ -36,6 +36,7 @@ export function operatorServices(operator: PlannedOperator, host: SubtaskHost): 
     instances: operator.width,
     logger: prefixed(job.logger, `Operator ${operator.label}: `),
     signal,
+    strategy: operator.strategy,
     hasPeriodicWatermarks: job.plan.settings.watermarkIntervalMs > 0,
     nowMs: () => outbox.nowMs,
     setTimer(delayMs, callback) {

@@ -2,6 +2,7 @@ import { type Deferred, deferred, operatorFailure } from '@millrace/base';
 import {
   END_OF_TIME,
   type EventTime,
+  clockOfStage,
   type Moment,
   type OperatorContext,
   type PlannedOperator,
@@ -14,7 +15,6 @@ import {
   WatermarkTracker,
 } from '@millrace/core';
 import type { Barrier } from '../checkpoint/barrier';
-import { clockOfStage } from '../time/clocks';
 import { Chain, type Restored } from './chain';
 import { OTHER_SOURCE, type Place } from './origin';
 import { type Budget, type Lane, ReadLimits, type SourceStage } from './stage';

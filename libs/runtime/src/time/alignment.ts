@@ -1,11 +1,18 @@
 // Event time is that of the slowest input, so whatever the others read beyond it waits in state. Alignment keeps that small.
 import { groupBy } from '@millrace/base';
-import { type Edge, LAST_TIME, NO_WATERMARK, type PlannedOperator } from '@millrace/core';
+import {
+  clockGroups,
+  clockOfStage,
+  clocksOf,
+  type Edge,
+  LAST_TIME,
+  NO_WATERMARK,
+  type PlannedOperator,
+} from '@millrace/core';
 import type { Job } from '../job';
 import type { InputStage } from '../subtask/input-stage';
 import type { Lane, SourceStage } from '../subtask/stage';
 import type { Subtask } from '../subtask/subtask';
-import { clockGroups, clockOfStage, clocksOf } from './clocks';
 
 /** We may be ahead of another replica by what it has covered in this long, which is well over the time that news of it takes. */
 const LEAD_MS = 2000;

@@ -1,11 +1,10 @@
 import { groupBy } from '@millrace/base';
-import { NO_WATERMARK, type PlannedOperator } from '@millrace/core';
+import { clockGroups, NO_WATERMARK, type PlannedOperator } from '@millrace/core';
 import { partitionId } from '@millrace/ports';
 import type { Job } from '../job';
 import { KafkaSourceStage } from '../subtask/kafka-source-stage';
 import type { Split } from '../subtask/split';
 import type { Subtask } from '../subtask/subtask';
-import { clockGroups } from './clocks';
 
 const INTERVAL_MS = { min: 20, max: 500 };
 /** A partition is named after this much silence, or half its idle timeout if that is less. */
