@@ -15,7 +15,7 @@ const bytes = (text) => Buffer.from(text, 'latin1');
 const text = (buffer) => buffer.toString('latin1');
 
 /** Each change is [kind, operator, key, name, value], and one with no value deletes. */
-function pack(changes) {
+export function pack(changes) {
   const records = new RecordWriter();
   const writer = new ChangeWriter({ writer: () => records }, 0);
   for (const [kind, operator, key, name, value] of changes) {

@@ -9,45 +9,81 @@ export interface RedisClusterConfig extends ClusterOptions {
 /** A `redis://` or `rediss://` URL, ioredis's options for one server or for Sentinel, or a cluster. */
 export type RedisConfig = string | RedisOptions | RedisClusterConfig;
 
-const COMMAND_TIMEOUT_MS = 10_000;
-// The runtime does the waiting and retrying, so a command must fail at once and never be sent again behind its back.
-const FAIL_FAST = { lazyConnect: true, enableOfflineQueue: false };
-const NODE_OPTIONS = { autoResendUnfulfilledCommands: false, maxRetriesPerRequest: 0 };
-const NODE_DEFAULTS = {
-  commandTimeout: COMMAND_TIMEOUT_MS,
-  socketTimeout: 2 * COMMAND_TIMEOUT_MS,
+/** What messages need to know of a configuration. */
+export interface Setup {
+  readonly kind: 'single' | 'sentinel' | 'cluster';
+  /** Has no password in it. */
+  readonly place: string;
+  readonly usesTls: boolean;
+  readonly passwords: readonly string[];
+}
+
+const DEFAULTS = {
+  commandTimeout: 10_000,
+  // Without one, a Sentinel that has stalled keeps us from asking the next.
+  sentinelCommandTimeout: 2000,
+  maxLoadingRetryTime: 500,
   disconnectTimeout: 0,
 };
+// The runtime does the waiting and retrying, so a command must fail at once and never be sent again behind its back.
+const FIXED = {
+  lazyConnect: true,
+  enableOfflineQueue: false,
+  enableAutoPipelining: false,
+  autoResendUnfulfilledCommands: false,
+  maxRetriesPerRequest: 0,
+  reconnectOnError: null,
+};
+const FIXED_FOR_CLUSTER = {
+  lazyConnect: true,
+  enableAutoPipelining: false,
+  scaleReads: 'master',
+  // We follow redirections ourselves. After ASK, ioredis leaves a rejection unhandled if the other node is down.
+  maxRedirections: 0,
+  // Only so that commands can wait for a node's first connection. None is sent unless the cluster is ready.
+  enableOfflineQueue: true,
+} as const;
 
 /** The value stays out of the message, because it may hold a password. */
 export function checkRedisConfig(config: unknown, what: string): RedisConfig {
-  const isUrl = typeof config === 'string' && /^rediss?:\/\//.test(config) && URL.canParse(config);
-  if (
-    isUrl ||
-    (typeof config === 'object' && config !== null && !Array.isArray(config) && !('sendCommand' in config))
-  ) {
-    return config as RedisConfig;
+  if (typeof config === 'string' && /^rediss?:\/\//.test(config) && URL.canParse(config)) {
+    // The start of such a password would be taken for the port, and shown in messages.
+    if (!/^rediss?:\/\/[^/?#@]*[/?#][^=]*@/.test(config)) return config;
+    throw new InvalidOptionError(`${what} has "/", "?" or "#" in its password. Encode it with encodeURIComponent.`);
   }
-  throw new InvalidOptionError(
-    `${what} is ${typeOf(config)} that we cannot use. Give a URL such as "redis://localhost:6379", or ioredis options (not a client).`,
-  );
+  if (typeof config !== 'object' || config === null || Array.isArray(config) || 'sendCommand' in config) {
+    throw new InvalidOptionError(
+      `${what} is ${typeOf(config)} that we cannot use. Give a URL such as "redis://localhost:6379", or ioredis options (not a client).`,
+    );
+  }
+  const { sentinels, name, role } = config as RedisOptions;
+  if ('nodes' in config && !(Array.isArray(config.nodes) && config.nodes.length > 0))
+    throw new InvalidOptionError(`${what} has no nodes. List some of the cluster's, as [{ host, port }].`);
+  if (sentinels && !(sentinels.length > 0 && name))
+    throw new InvalidOptionError(`${what} needs at least one of the sentinels, and the name of their master.`);
+  if (sentinels && role === 'slave')
+    throw new InvalidOptionError(`${what} has the role "slave", but a job writes its state. Leave the role out.`);
+  return config as RedisConfig;
 }
 
 export function createClient(config: RedisConfig): Redis | Cluster {
-  if (typeof config === 'string') return new Redis(config, { ...NODE_DEFAULTS, ...NODE_OPTIONS, ...FAIL_FAST });
-  if (!('nodes' in config)) return new Redis({ ...NODE_DEFAULTS, ...config, ...NODE_OPTIONS, ...FAIL_FAST });
+  if (typeof config === 'string') return new Redis(config, { ...DEFAULTS, ...FIXED });
+  if (!('nodes' in config)) return new Redis({ ...DEFAULTS, ...config, ...FIXED });
   const { nodes, redisOptions, ...options } = config;
   return new Cluster(nodes, {
     ...options,
-    ...FAIL_FAST,
-    redisOptions: { ...NODE_DEFAULTS, ...redisOptions, ...NODE_OPTIONS },
+    ...FIXED_FOR_CLUSTER,
+    redisOptions: { ...DEFAULTS, ...redisOptions, ...FIXED },
   });
 }
 
-/** For messages, so with no password. */
-export function describeRedis(config: RedisConfig): string {
-  if (typeof config === 'string') return new URL(config).host;
-  if ('nodes' in config) return 'its cluster';
-  if (config.sentinels) return `Sentinel's master "${config.name}"`;
-  return config.path ?? `${config.host ?? 'localhost'}:${config.port ?? 6379}`;
+export function setupOf(client: Redis | Cluster): Setup {
+  const options: RedisOptions = client instanceof Cluster ? (client.options.redisOptions ?? {}) : client.options;
+  const passwords = [options.password, options.sentinelPassword].filter((each): each is string => Boolean(each));
+  const usesTls = Boolean(options.tls);
+  if (client instanceof Cluster) return { kind: 'cluster', place: 'its cluster', usesTls, passwords };
+  if (!options.sentinels)
+    return { kind: 'single', place: options.path ?? `${options.host}:${options.port}`, usesTls, passwords };
+  const place = `Sentinel's master "${options.name}"`;
+  return { kind: 'sentinel', place, usesTls: usesTls && Boolean(options.enableTLSForSentinelMode), passwords };
 }

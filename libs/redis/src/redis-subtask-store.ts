@@ -3,7 +3,7 @@ import type { Positioned, StateLayout, StoredEntry, StorePosition, SubtaskStore 
 import { FORMAT_VERSION, type ScriptName } from './scripts';
 
 type Argument = string | number | Buffer;
-export type RunScript = (name: ScriptName, key: string, args: readonly Argument[]) => Promise<unknown>;
+export type RunScript = (name: ScriptName, prefix: string, args: readonly Argument[]) => Promise<unknown>;
 
 export class RedisSubtaskStore implements SubtaskStore {
   constructor(
@@ -51,7 +51,7 @@ export class RedisSubtaskStore implements SubtaskStore {
   }
 
   private async run<T>(name: ScriptName, args: readonly Argument[]): Promise<Positioned<T>> {
-    const [fields, result] = (await this.runScript(name, `${this.prefix}meta`, args)) as [(Buffer | null)[], T];
+    const [fields, result] = (await this.runScript(name, this.prefix, args)) as [(Buffer | null)[], T];
     const [version, incarnation, offset, caughtUpAtMs] = fields.map((field) => field?.toString());
     if (version === undefined) return { position: undefined, result };
     if (version !== FORMAT_VERSION) throw unknownVersion(`Redis key "${this.prefix}meta"`, version);

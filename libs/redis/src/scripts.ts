@@ -1,18 +1,52 @@
 // Each script is one atomic step on one subtask, and answers with the position first. docs/formats.md lists the keys.
 // KEYS[1] is the subtask's meta hash. Its other keys share that prefix, and with it the Cluster hash tag.
+//
+// KEYS[2] never exists. While a slot is being moved, both of its nodes refuse a command with two keys of which one is
+// missing, so no script runs while the subtask's keys are on two nodes, in whatever order they go.
+//
+// Redis does not undo a script that fails. So a script that writes first gives up the position, and claims the new one
+// last. Offset 0, caught up at time 0, claims nothing and is too old to go on from, so the runtime rebuilds.
 import { MAX_LOAD_BYTES } from '@millrace/ports';
 
 export const FORMAT_VERSION = '1';
 
+// A line has at most one redis.call, so that the line number in an error names the command.
 const PRELUDE = `
+if redis.replicate_commands then redis.replicate_commands() end
 local meta = KEYS[1]
-local position = redis.call('HMGET', meta, 'version', 'incarnation', 'offset', 'caughtUpAt')
+local position = redis.call('HMGET', meta, 'version', 'incarnation', 'offset', 'caughtUpAt', 'evictedKeys')
 if position[1] and position[1] ~= '${FORMAT_VERSION}' then return { position } end
+local evictedBefore = tonumber(position[5]) or 0
+if not (position[1] and position[2]) then position = { false, false } end
+
+-- Some hosted services keep INFO from scripts.
+local function info(section, field)
+  local text = redis.pcall('INFO', section)
+  local at = type(text) == 'string' and select(2, string.find(text, '\\n' .. field .. ':', 1, true))
+  return at and string.match(text, '^%S+', at + 1) or ''
+end
+local policy, evicted = info('memory', 'maxmemory_policy'), tonumber(info('stats', 'evicted_keys')) or 0
+-- Our keys have no expiry, so the volatile policies leave them alone.
+local mayLackKeys = evicted > evictedBefore and string.sub(policy, 1, 9) ~= 'volatile-'
+if position[1] and (mayLackKeys or not tonumber(position[3]) or not tonumber(position[4])) then
+  position[3], position[4] = '0', '0'
+end
+
+-- HSET is refused when Redis is full, but only as a script's first write. After a deletion, everything would pass.
+local function givePositionUp()
+  redis.call('HSET', meta, 'offset', '0', 'caughtUpAt', '0')
+end
+if string.sub(policy, 1, 8) == 'allkeys-' then
+  if position[1] and mayLackKeys then givePositionUp() end
+  return redis.error_reply('EVICTING ' .. policy)
+end
+
 local prefix = string.sub(meta, 1, -5) .. (position[2] or '') .. ':'
 local function valuesKey(operator) return prefix .. 'values:' .. operator end
 local function timersKey(operator) return prefix .. 'timers:' .. operator end
 local function entriesKey(operator, key) return prefix .. 'key:' .. #operator .. ':' .. operator .. ':' .. key end
 local function moveTo(incarnation, offset, caughtUpAt)
+  if evicted ~= evictedBefore then redis.call('HSET', meta, 'evictedKeys', evicted) end
   redis.call('HSET', meta, 'version', '${FORMAT_VERSION}', 'incarnation', incarnation, 'offset', offset, 'caughtUpAt', caughtUpAt)
   return { { '${FORMAT_VERSION}', incarnation, offset, caughtUpAt } }
 end
@@ -44,6 +78,7 @@ const timers = `return { position, redis.call('ZRANGEBYLEX', timersKey(ARGV[1]),
 /** ARGV: incarnation, the offset to be at, the offset to go to, caughtUpAt, packed changes. */
 const apply = `
 if position[2] ~= ARGV[1] or position[3] ~= ARGV[2] then return { position } end
+givePositionUp()
 
 -- Runs of puts into one operator's values become one command.
 local run, runLength, runOperator = {}, 0, nil
@@ -82,6 +117,7 @@ return moveTo(ARGV[1], ARGV[3], ARGV[4])`;
 /** ARGV: the incarnation to be in, or nothing, then the new position. */
 const rebuild = `
 if (position[2] or '') ~= ARGV[1] then return { position } end
+givePositionUp()
 redis.call('HDEL', meta, 'barrier')
 return moveTo(ARGV[2], ARGV[3], ARGV[4])`;
 
@@ -101,3 +137,9 @@ const withPrelude = <Name extends string>(bodies: Record<Name, string>): Record<
 
 export const SCRIPTS = withPrelude({ barrier, load, timers, apply, rebuild, discard, scan });
 export type ScriptName = keyof typeof SCRIPTS;
+
+/** The command that a script was running, from the line that Redis's error names. */
+export function commandThatFailed(script: ScriptName, reply: string): string | undefined {
+  const line = Number(/user_script: ?(\d+)/.exec(reply)?.[1]);
+  return /redis\.call\('(\w+)'/.exec(SCRIPTS[script].split('\n')[line - 1] ?? '')?.[1];
+}

@@ -3,6 +3,8 @@ import type { Services } from '../job';
 
 const MAX_DELAY_MS = 500;
 const REMINDER_MS = 10_000;
+/** How many different causes are logged between two reminders. */
+const MAX_CAUSES = 4;
 
 /** Waits for a store that is away, and says so. Every call can be repeated, because writes are compare-and-set. */
 export class PatientStore implements SubtaskStore {
@@ -22,6 +24,7 @@ export class PatientStore implements SubtaskStore {
   private async retry<T>(call: () => Promise<T>): Promise<T> {
     const { clock, logger } = this.services;
     let warnedAtMs = -Infinity;
+    const told = new Set<string>();
     for (let delayMs = 10; ; delayMs = Math.min(2 * delayMs, MAX_DELAY_MS)) {
       this.signal.throwIfAborted();
       try {
@@ -31,7 +34,10 @@ export class PatientStore implements SubtaskStore {
         return result;
       } catch (error) {
         if (!(error instanceof StoreUnavailableError) || this.signal.aborted) throw error;
-        if (clock.elapsedMs() - warnedAtMs >= REMINDER_MS) {
+        if (clock.elapsedMs() - warnedAtMs >= REMINDER_MS) told.clear();
+        // A new cause may have another remedy, so it does not wait for the reminder.
+        if (!told.has(error.message) && told.size < MAX_CAUSES) {
+          told.add(error.message);
           logger.warn(`Subtask ${this.subtask} is waiting for the state store. ${error.message}`);
           warnedAtMs = clock.elapsedMs();
         }
