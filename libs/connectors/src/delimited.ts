@@ -1,15 +1,17 @@
-import { InvalidOptionError, show } from '@millrace/base';
+import { ByteWriter, InvalidOptionError, show } from '@millrace/base';
 
 export const DEFAULT_MAX_RECORD_BYTES = 2 ** 20;
 export const LF = 0x0a;
-const CR = 0x0d;
+export const CR = 0x0d;
+const NO_BYTES = Buffer.alloc(0);
 
 export const tooLong = (maxBytes: number): RangeError =>
   new RangeError(`It is longer than the limit of ${maxBytes} bytes. If that is meant, raise maxRecordSize`);
 
 /** Cuts a stream of bytes into records. With no delimiter, a record ends at LF, CRLF or a lone CR. */
 export class Splitter {
-  private rest: Buffer = Buffer.alloc(0);
+  /** The start of a record that has not ended. It is only added to, because records that we have yielded are views. */
+  private rest = new ByteWriter();
 
   constructor(
     private readonly maxBytes: number,
@@ -18,15 +20,19 @@ export class Splitter {
 
   /** Yields each record that is now complete, and then the bytes that ended it. Pass no chunk at the end. */
   *feed(chunk?: Buffer): Generator<[record: Buffer, ending: Buffer]> {
-    const bytes = chunk && this.rest.length > 0 ? Buffer.concat([this.rest, chunk]) : (chunk ?? this.rest);
+    const longestEnding = this.delimiter?.length ?? 2;
+    // What has been searched is not searched again, except where an ending may have begun.
+    let from = Math.max(0, this.rest.position - longestEnding + 1);
+    const bytes = chunk && this.rest.position === 0 ? chunk : this.rest.bytes(chunk ?? NO_BYTES).peek();
     let start = 0;
-    for (let found; (found = this.findEnd(bytes, start, chunk === undefined)); start = found[1]) {
+    for (let found; (found = this.findEnd(bytes, from, chunk === undefined)); from = start = found[1]) {
       if (found[0] - start > this.maxBytes) throw tooLong(this.maxBytes);
       yield [bytes.subarray(start, found[0]), bytes.subarray(...found)];
     }
-    this.rest = bytes.subarray(start);
-    if (this.rest.length > this.maxBytes + (this.delimiter?.length ?? 1)) throw tooLong(this.maxBytes);
-    if (!chunk && this.rest.length > 0) yield [this.rest, Buffer.alloc(0)];
+    const rest = bytes.subarray(start);
+    if (rest.length > this.maxBytes + (chunk ? longestEnding - 1 : 0)) throw tooLong(this.maxBytes);
+    if (start > 0 || bytes === chunk) this.rest = new ByteWriter().bytes(rest);
+    if (!chunk && rest.length > 0) yield [rest, NO_BYTES];
   }
 
   private findEnd(bytes: Buffer, from: number, isLast: boolean): [number, number] | undefined {

@@ -151,11 +151,13 @@ export function csv(
         skip_empty_lines: true,
         relax_column_count: true,
         relax_quotes: true,
+        to: 2,
       });
     } catch (cause) {
       throw new SyntaxError('It is not valid CSV: a quote is out of place, or is not closed', { cause });
     }
-    if (rows.length !== 1) throw new SyntaxError(`It has ${rows.length} rows of CSV, where one is needed`);
+    if (rows.length === 0) throw new SyntaxError('It has no row of CSV, where one is needed');
+    if (rows.length > 1) throw new SyntaxError('It has more than one row of CSV');
     return rows[0];
   }
   const format: Format<unknown> = Object.freeze({

@@ -7,6 +7,10 @@ import { type Line, LineError } from './file-lines';
 const DELIMITERS = [', ', '; ', ',', ';', '\t', '|'];
 /** How many records are looked at to find the delimiter and the header. */
 const SAMPLE_RECORDS = 30;
+/** Each delimiter is tried on the sample, so long records cut it short. */
+const SAMPLE_CHARACTERS = 2 ** 18;
+/** Unicode normalization takes quadratic time on a run of combining marks. */
+const MAX_NORMALIZED_LENGTH = 256;
 const QUOTE = 0x22;
 
 /** A record's text, which may span lines, and the line that it begins on. */
@@ -21,13 +25,18 @@ export interface Row {
   value(): unknown;
 }
 
-const normalized = (name: string): string => name.normalize().trim().toLowerCase();
+function normalized(field: string): string {
+  const name = field.trim();
+  return (name.length > MAX_NORMALIZED_LENGTH ? name : name.normalize()).toLowerCase();
+}
+
 const filled = (fields: readonly string[]): number => fields.filter((field) => field.trim() !== '').length;
 
 function fieldsIn(text: string, delimiter: string): string[] {
   if (!text.includes('"')) return text.split(delimiter);
   try {
-    return parse(text, { delimiter, record_delimiter: '\0\0', relax_quotes: true })[0];
+    // A record has no CR: it ends a line, and lines are joined with LF.
+    return parse(text, { delimiter, record_delimiter: '\r', relax_quotes: true })[0];
   } catch (cause) {
     throw new SyntaxError(
       'It is not valid CSV: a quote is out of place, or is not closed. Quote the field, and double the quotes in it',
@@ -88,12 +97,20 @@ async function* recordsIn(
 /** The one that gives the most records the same number of fields, above one. */
 function delimiterOf(sample: readonly Text[]): string {
   const declared = /^"?sep=(.)"?$/i.exec(sample[0].text)?.[1];
-  const scoreOf = (delimiter: string): number => {
-    const counts = sample.map(({ text }) => tryFields(text, delimiter).length).filter((count) => count > 1);
+  if (declared !== undefined) return declared;
+  let characters = 0;
+  const tried = sample.filter(({ text }, index) => (characters += text.length) <= SAMPLE_CHARACTERS || index < 3);
+  const scores = DELIMITERS.map((delimiter) => {
+    const counts = tried.map(({ text }) => tryFields(text, delimiter).length).filter((count) => count > 1);
     return Math.max(0, ...counts.map((count) => 1000 * counts.filter((each) => each === count).length + count));
-  };
-  const best = DELIMITERS.reduce((best, delimiter) => (scoreOf(delimiter) > scoreOf(best) ? delimiter : best));
-  return declared ?? (scoreOf(best) > 0 ? best : ',');
+  });
+  const best = Math.max(...scores);
+  return best > 0 ? DELIMITERS[scores.indexOf(best)] : ',';
+}
+
+function namesMissingFrom(fields: readonly string[], names: readonly string[]): string[] {
+  const present = new Set(fields.map(normalized));
+  return names.filter((name) => !present.has(normalized(name)));
 }
 
 interface Table {
@@ -108,13 +125,13 @@ function tableOf(sample: readonly Text[], delimiter: string, layout: CsvLayout):
   const rows = sample.map(({ text }) => tryFields(text, delimiter));
   // A title is a lone cell above rows that have more.
   const index = names
-    ? rows.findIndex((fields) => names.every((name) => fields.some((field) => normalized(field) === normalized(name))))
+    ? rows.findIndex((fields) => namesMissingFrom(fields, names).length === 0)
     : Math.max(
         0,
         rows.findIndex((fields, at) => filled(fields) > 1 && !/^"?sep=/i.test(sample[at].text)),
       );
   if (index < 0) {
-    const lacking = rows.map((fields) => names!.filter((name) => !fields.map(normalized).includes(normalized(name))));
+    const lacking = rows.map((fields) => namesMissingFrom(fields, names!));
     const best = lacking.reduce((a, b) => (b.length < a.length ? b : a));
     const problem = `The header lacks the column ${best.map((name) => JSON.stringify(name)).join(', ')}. If the file has none, pass header: false`;
     throw new LineError(sample[lacking.indexOf(best)].number, new TypeError(problem));
@@ -133,13 +150,13 @@ function tableOf(sample: readonly Text[], delimiter: string, layout: CsvLayout):
   }
   const header = rows[index].map((name) => name.trim());
   const used = (names ?? header.filter(Boolean)).map(normalized);
-  const twice = header.find(
-    (name, at) =>
-      used.includes(normalized(name)) && header.findIndex((other) => normalized(other) === normalized(name)) !== at,
-  );
+  // Reversed, so that the first of equal names wins.
+  const firstPlaces = new Map(header.map((name, at) => [normalized(name), at] as const).reverse());
+  const wanted = new Set(used);
+  const twice = header.find((name, at) => wanted.has(normalized(name)) && firstPlaces.get(normalized(name)) !== at);
   if (twice !== undefined)
     throw new LineError(sample[index].number, new TypeError(`The header has the column "${twice}" twice. Rename one`));
-  const places = used.map((name) => header.findIndex((field) => normalized(field) === name));
+  const places = used.map((name) => firstPlaces.get(name)!);
   const needed = header.findLastIndex(Boolean) + 1;
   return {
     skipped: index + 1,
@@ -149,7 +166,7 @@ function tableOf(sample: readonly Text[], delimiter: string, layout: CsvLayout):
           `It has ${fields.length} fields, but the header on line ${sample[index].number} has ${header.length}`,
         );
       }
-      if (places.every((place) => normalized(fields[place]) === normalized(header[place])) && names)
+      if (names && places.every((place, at) => normalized(fields[place]) === used[at]))
         throw new TypeError('It repeats the header');
       return names
         ? layout.toRow(places.map((place) => fields[place]))

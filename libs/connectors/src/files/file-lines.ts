@@ -6,7 +6,7 @@ import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { ignore, InvalidOptionError, show } from '@millrace/base';
 import { encodingExists, getDecoder } from 'iconv-lite';
-import { LF, Splitter } from '../delimited';
+import { CR, LF, Splitter } from '../delimited';
 
 const ZIP = Buffer.of(0x50, 0x4b, 3, 4);
 const BYTE_ORDER_MARK = Buffer.of(0xef, 0xbb, 0xbf);
@@ -151,9 +151,14 @@ async function* chunksOf({ path, start, end }: FilePart): AsyncGenerator<Buffer>
 
 /** How many lines come before the part. It reads them all, so it is for error messages. */
 export async function linesBefore({ path, start }: FilePart): Promise<number> {
+  if (start === 0) return 0;
   let count = 0;
-  if (start > 0)
-    for await (const chunk of chunksOf({ path, start: 0, end: start }))
-      for (const byte of chunk) if (byte === LF) count++;
+  let previous: number | undefined;
+  for await (const chunk of chunksOf({ path, start: 0, end: start })) {
+    for (const byte of chunk) {
+      if (byte === CR || (byte === LF && previous !== CR)) count++;
+      previous = byte;
+    }
+  }
   return count;
 }

@@ -1,11 +1,14 @@
 import { type ByteReader, latin1 } from '@millrace/base';
 import { Shape } from './shape';
-import { Tag, TYPED_ARRAYS } from './value-kinds';
+import { checkDepth, Tag, TYPED_ARRAYS } from './value-kinds';
+
+const damaged = (what: string): RangeError => new RangeError(`A stored value has ${what} that no encoder writes`);
 
 /** Reads what a `ValueEncoder` wrote between two resets. Nothing that it returns shares memory with the input. */
 export class ValueDecoder {
   key: string | undefined = undefined;
   private readonly shapes: Shape[] = [];
+  private depth = 0;
 
   constructor(private readonly input: ByteReader) {}
 
@@ -22,7 +25,7 @@ export class ValueDecoder {
       case Tag.SameAsKey:
         return this.key;
       case Tag.KnownShape:
-        return this.shapes[input.varint()].build(this);
+        return this.readFields(this.shapes[input.varint()]);
       case Tag.Undefined:
         return undefined;
       case Tag.Null:
@@ -45,12 +48,13 @@ export class ValueDecoder {
         return input.bytes(input.varint()).toString('utf16le');
       case Tag.BigInt: {
         const hex = input.string();
+        if (!/^-?[\da-f]+$/.test(hex)) throw damaged('a bigint');
         return hex.startsWith('-') ? -BigInt(`0x${hex.slice(1)}`) : BigInt(`0x${hex}`);
       }
       case Tag.Buffer:
         return Buffer.from(input.bytes(input.varint()));
       case Tag.TypedArray:
-        return new TYPED_ARRAYS[input.uint8()](new Uint8Array(input.bytes(input.varint())).buffer);
+        return this.readTypedArray();
       case Tag.Date:
         return new Date(input.float64());
       case Tag.Array:
@@ -60,30 +64,55 @@ export class ValueDecoder {
       case Tag.Map:
         return new Map(this.readPairs());
       case Tag.Dictionary:
-        return Object.fromEntries(this.readPairs());
+        return this.readDictionary();
       case Tag.NewShape:
-        return this.readShape().build(this);
+        return this.readFields(this.readShape());
       default:
         throw new RangeError(`A stored value has the unknown tag ${tag}`);
     }
   }
 
   private readAll(): unknown[] {
+    checkDepth(this.depth++);
     const items = [];
     for (let left = this.input.varint(); left > 0; left--) items.push(this.read());
+    this.depth--;
     return items;
   }
 
   private readPairs(): [unknown, unknown][] {
+    checkDepth(this.depth++);
     const pairs: [unknown, unknown][] = [];
     for (let left = this.input.varint(); left > 0; left--) pairs.push([this.read(), this.read()]);
+    this.depth--;
     return pairs;
+  }
+
+  private readFields(shape: Shape | undefined): object {
+    if (shape === undefined) throw damaged('a shape');
+    checkDepth(this.depth++);
+    const object = shape.build(this);
+    this.depth--;
+    return object;
+  }
+
+  private readDictionary(): object {
+    const pairs = this.readPairs();
+    if (pairs.some(([name]) => typeof name !== 'string')) throw damaged('a field name');
+    return Object.fromEntries(pairs);
+  }
+
+  private readTypedArray(): NodeJS.TypedArray {
+    const type = TYPED_ARRAYS.at(this.input.uint8());
+    const bytes = this.input.bytes(this.input.varint());
+    if (!type || bytes.length % type.BYTES_PER_ELEMENT !== 0) throw damaged('a typed array');
+    return new type(new Uint8Array(bytes).buffer);
   }
 
   private readShape(): Shape {
     let shape: Shape | undefined = Shape.empty();
     for (let left = this.input.varint(); left > 0 && shape; left--) shape = shape.with(this.input.string());
-    if (!shape) throw new RangeError('A stored value has a shape that no encoder writes');
+    if (!shape) throw damaged('a shape');
     this.shapes.push(shape);
     return shape;
   }

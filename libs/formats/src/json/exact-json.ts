@@ -1,6 +1,7 @@
 // JSON.parse and JSON.stringify, with every digit of an integer kept. The fast paths must agree with these.
 import { randomUUID } from 'node:crypto';
 import { messageOf, typeOf } from '@millrace/base';
+import { checkNesting } from './nesting';
 
 /** Converting digits to a bigint takes more than linear time. */
 const MAX_INTEGER_DIGITS = 10_000;
@@ -11,6 +12,7 @@ const LONG_NUMBER = /(?:^|[:,[])\s*-?\d{16}/;
 const ESCAPE_QUOTE_OR_NUMBER = /\\.|"|-?\d[\d.eE+-]*/gs;
 
 export function parseExact(text: string): unknown {
+  checkNesting(text);
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -29,7 +31,8 @@ function markLargeIntegers(validJson: string): string {
   return validJson.replace(ESCAPE_QUOTE_OR_NUMBER, (token) => {
     if (token === '"') inString = !inString;
     if (inString || !/^-?\d{16,}$/.test(token) || Number.isSafeInteger(Number(token))) return token;
-    if (token.length > MAX_INTEGER_DIGITS) throw new RangeError(`An integer has over ${MAX_INTEGER_DIGITS} digits`);
+    if (token.replace('-', '').length > MAX_INTEGER_DIGITS)
+      throw new RangeError(`An integer has over ${MAX_INTEGER_DIGITS} digits`);
     return `"${MARK}${token}"`;
   });
 }
