@@ -93,6 +93,18 @@ describe('a job on Redis Cluster gives exact output', () => {
     await job.expectExactOutput();
   });
 
+  it('when it starts while a slot has no node', async () => {
+    const [node] = await startCluster(1);
+    const job = await runningJob(configOf([node]));
+    await job.stop();
+    await node.admin.cluster('DELSLOTS', 0);
+    await until('the cluster is down', async () => /cluster_state:fail/.test(await node.admin.cluster('INFO')));
+    await job.start();
+    await job.says(/CLUSTERDOWN.*--cluster check/);
+    await node.admin.cluster('ADDSLOTS', 0);
+    await job.expectExactOutput();
+  });
+
   it('through redis-cli --cluster reshard, to a node that had no slots', async () => {
     const [first, second, spare] = await startCluster(2, { spares: 1 });
     const job = await runningJob(configOf([first, second]));

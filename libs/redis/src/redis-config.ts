@@ -38,6 +38,8 @@ const FIXED_FOR_CLUSTER = {
   lazyConnect: true,
   enableAutoPipelining: false,
   scaleReads: 'master',
+  // A cluster that is down then says so, where the check would only keep connecting.
+  enableReadyCheck: false,
   // We follow redirections ourselves. After ASK, ioredis leaves a rejection unhandled if the other node is down.
   maxRedirections: 0,
   // Only so that commands can wait for a node's first connection. None is sent unless the cluster is ready.
