@@ -1,6 +1,6 @@
 import { failureOf, recordingLogger } from '../support/rows';
 import { runningJob, startJob } from './running-job';
-import { host, linked, run, startCluster, until } from './servers';
+import { host, linked, run, startCluster, startRedis, until } from './servers';
 
 const MOVING = /is moving the slot.*--cluster fix/;
 const configOf = (nodes, more) => ({ nodes: nodes.map(({ port }) => ({ host, port })), ...more });
@@ -94,7 +94,7 @@ describe('a job on Redis Cluster gives exact output', () => {
   });
 
   it('when it starts while a slot has no node', async () => {
-    const [node] = await startCluster(1);
+    const [node] = await startCluster(1, { settings: [`cluster-announce-ip ${host}`] });
     const job = await runningJob(configOf([node]));
     await job.stop();
     await node.admin.cluster('DELSLOTS', 0);
@@ -106,15 +106,9 @@ describe('a job on Redis Cluster gives exact output', () => {
   });
 
   it('through redis-cli --cluster reshard, to a node that had no slots', async () => {
-    const [first, second, spare] = await startCluster(2, { spares: 1 });
-    const job = await runningJob(configOf([first, second]));
-    const { source, others, slot } = await placeOf([first, second]);
-    // Reshard takes a node's lowest slots, and thousands of empty ones would take long.
-    const lower = Array.from({ length: slot % 8192 }, (_, index) => slot - 1 - index);
-    if (lower.length > 0) {
-      for (const { admin } of [others[0], source, spare])
-        await admin.pipeline(lower.map((each) => ['cluster', 'SETSLOT', each, 'NODE', others[0].id])).exec();
-    }
+    const [source, other, spare] = await startCluster(2, { spares: 1 });
+    // Reshard takes a node's lowest slots first, and this prefix puts the job in slot 0.
+    const job = await runningJob(configOf([source, other], { keyPrefix: '{06S}' }));
     const cli = (...args) => run('redis-cli', ['--cluster', ...args]);
     await until('the nodes agree', () => cli('check', `${host}:${source.port}`).catch(() => false));
     const what = ['--cluster-from', source.id, '--cluster-to', spare.id, '--cluster-slots', '1'];
@@ -159,5 +153,13 @@ it('tells a job that takes a cluster for one server, or one that logs in wrongly
   expect(await failureOf(start(configOf(nodes, { redisOptions: { password: 'wrong' } })))).toMatchObject({
     code: 'REFUSED',
     message: expect.stringMatching(/refused our user or password.*redisOptions/),
+  });
+});
+
+it('refuses a cluster that has no slots yet', async () => {
+  const node = await startRedis(['cluster-enabled yes']);
+  expect(await failureOf(startJob(configOf([node]), { logger: recordingLogger() }))).toMatchObject({
+    code: 'UNREACHABLE',
+    message: expect.stringMatching(/lists no master.*--cluster create/),
   });
 });

@@ -32,6 +32,10 @@ export const SLOT_IS_MOVING: Problem = {
     'If it was interrupted, finish it with redis-cli --cluster fix.',
 };
 
+export const NO_MASTERS: Problem = {
+  text: 'lists no master with slots and an address. Form the cluster with redis-cli --cluster create, or set cluster-announce-ip.',
+};
+
 export const IS_REPLICA: Problem = {
   text: `is a read-only replica (READONLY). Unless a failover is under way, give the master in ${OPTION}.`,
   code: 'INCOMPATIBLE',

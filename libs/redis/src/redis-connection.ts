@@ -2,7 +2,16 @@ import { ignore, MillraceError } from '@millrace/base';
 import { type Clock, settledWithin, StoreUnavailableError } from '@millrace/ports';
 import { Cluster, type Redis } from 'ioredis';
 import { ClusterSlots } from './cluster-slots';
-import { diagnose, evicting, IS_REPLICA, isRedirection, type Problem, silence, SLOT_IS_MOVING } from './problems';
+import {
+  diagnose,
+  evicting,
+  IS_REPLICA,
+  isRedirection,
+  NO_MASTERS,
+  type Problem,
+  silence,
+  SLOT_IS_MOVING,
+} from './problems';
 import { createClient, type RedisConfig, type Setup, setupOf } from './redis-config';
 import type { RunScript } from './redis-subtask-store';
 import { SCRIPTS } from './scripts';
@@ -50,7 +59,9 @@ export class RedisConnection {
     await settledWithin(this.clock, CONNECT_FOR_MS, answered);
     client.off('+node', connectNode);
     if (mistake || client.status !== 'ready') throw this.stop(mistake ?? this.whyNotReady());
-    for (const node of client instanceof Cluster ? client.nodes('master') : [client]) await this.check(node);
+    const masters = client instanceof Cluster ? client.nodes('master') : [client];
+    if (masters.length === 0) throw this.stop(NO_MASTERS);
+    await Promise.all(masters.map((node) => this.check(node)));
   }
 
   close(): void {
