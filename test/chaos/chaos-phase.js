@@ -1,11 +1,13 @@
-const { FAULTS, POSSIBLE_KINDS } = require('./faults');
+const { FAULTS, POSSIBLE_KINDS, QUICK_KINDS } = require('./faults');
 const { canKillRedis, snapshotRedis } = require('./servers');
 const { Trial } = require('./trial');
 
 const OVERLAP_CHANCE = 0.35;
 const MAX_AT_ONCE = 3;
+/** The slow faults are in the second deck, and from then on in one of this many. */
+const SLOW_EVERY = 4;
 
-/** Deals faults from a shuffled deck of all the kinds, so that each comes once before any comes again. */
+/** Deals faults from a shuffled deck of the kinds, so that they come about equally often. */
 class Storm {
   /** By kind. */
   counts = {};
@@ -13,6 +15,7 @@ class Storm {
   overlapCount = 0;
   longestRecoveryMs = 0;
   #deck = [];
+  #deckCount = 0;
   #busyLanes = new Set();
   #busyReplicas = new Set();
   /** Faults after which output has not yet resumed. */
@@ -49,8 +52,9 @@ class Storm {
   #draw() {
     const { random } = this;
     if (this.#deck.length === 0) {
+      const kinds = this.#deckCount++ % SLOW_EVERY === 1 ? POSSIBLE_KINDS : QUICK_KINDS;
       // A broker takes longest to come back, so it goes early and the other faults go on meanwhile.
-      const places = POSSIBLE_KINDS.map((kind) => [kind, random.next() / (FAULTS[kind].after ? 3 : 1)]);
+      const places = kinds.map((kind) => [kind, random.next() / (FAULTS[kind].after ? 3 : 1)]);
       this.#deck = places.sort(([, a], [, b]) => a - b).map(([kind]) => kind);
     }
     const canBegin = ({ lane, fits }) => !this.#busyLanes.has(lane) && (fits?.(this.trial) ?? true);

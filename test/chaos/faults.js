@@ -40,6 +40,8 @@ const cut = (server) =>
     proxies[server].mend();
   });
 
+const silence = (server) => onReplica(async ({ proxies }) => proxies[server].silence());
+
 const stall = (server) =>
   onReplica(async ({ proxies }, { trial, random }) => {
     proxies[server].stall(random.pick(DIRECTIONS));
@@ -60,7 +62,7 @@ const count = (trial) => trial.fleet.replicas.length;
 
 /**
  * Faults with the same `lane` take turns, and any others may overlap. `after` goes on beside later faults, and keeps
- * the lane. `isPossible` is about the servers, and `fits` about the moment.
+ * the lane. `isPossible` is about the servers, and `fits` about the moment. Only a timeout ends one that `isSlow`.
  */
 const FAULTS = {
   'replica killed': { lane: 'fleet', inject: replacedAfter('SIGKILL') },
@@ -82,6 +84,8 @@ const FAULTS = {
   'Kafka connections stalled': { inject: stall('kafka') },
   'Redis connection cut': { isPossible: canProxyRedis(), inject: cut('redis') },
   'Redis connection stalled': { isPossible: canProxyRedis(), inject: stall('redis') },
+  'Kafka connections silenced': { isSlow: true, inject: silence('kafka') },
+  'Redis connection silenced': { isSlow: true, isPossible: canProxyRedis(), inject: silence('redis') },
   'Redis flushed': {
     lane: 'redis',
     isPossible: servers.canFlushRedis,
@@ -98,4 +102,6 @@ const FAULTS = {
 const KINDS = Object.keys(FAULTS);
 const POSSIBLE_KINDS = KINDS.filter((kind) => FAULTS[kind].isPossible ?? true);
 
-module.exports = { FAULTS, KINDS, POSSIBLE_KINDS };
+const QUICK_KINDS = POSSIBLE_KINDS.filter((kind) => !FAULTS[kind].isSlow);
+
+module.exports = { FAULTS, KINDS, POSSIBLE_KINDS, QUICK_KINDS };

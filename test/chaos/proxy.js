@@ -7,6 +7,7 @@ class Proxy {
   ports = {};
   #servers = [];
   #sockets = new Set();
+  #silenced = new WeakSet();
   #isCut = false;
   /** By direction: what is held back, while it is stalled. */
   #held = { requests: undefined, replies: undefined };
@@ -34,6 +35,11 @@ class Proxy {
     for (const direction of directions) this.#held[direction] ??= [];
   }
 
+  /** The open connections carry nothing from now on, and stay open, as when a firewall forgets them. New ones work. */
+  silence() {
+    for (const socket of this.#sockets) this.#silenced.add(socket);
+  }
+
   mend() {
     const held = Object.values(this.#held).flatMap((steps) => steps ?? []);
     this.#isCut = false;
@@ -55,7 +61,11 @@ class Proxy {
   }
 
   #forward(from, to, direction) {
-    const inTurn = (step) => (this.#held[direction] ? this.#held[direction].push(step) : step());
+    const inTurn = (step) => {
+      if (this.#silenced.has(from)) return;
+      if (this.#held[direction]) this.#held[direction].push(step);
+      else step();
+    };
     this.#sockets.add(from);
     from.on('data', (bytes) => inTurn(() => to.writable && to.write(bytes)));
     from.on('error', () => {}); // It closes next.
