@@ -1,6 +1,6 @@
 import { failureOf } from '../support/rows';
 import { blockOf } from './support/batches';
-import { forEach, place, useScriptedCluster, withCode } from './support/scripted-cluster';
+import { forEach, place, SILENCE, useScriptedCluster, withCode } from './support/scripted-cluster';
 
 let cluster, log;
 useScriptedCluster((...made) => ([cluster, log] = made));
@@ -56,6 +56,24 @@ describe('a topic', () => {
     cluster.always('Metadata', (request, usual) => (request.node === 0 ? described({ code: 3 }) : usual(request)));
     cluster.always('ListOffsets', offsetOf(5));
     expect(await log.offset(place(), 'end')).toBe(5);
+  });
+
+  it('is not looked up at a frozen broker, while that is still named as its leader', async () => {
+    await log.connect();
+    cluster.always('ApiVersions', (request, usual) => (request.node === 1 ? SILENCE : usual(request)));
+    for (const socket of cluster.sockets) socket.isSilent = socket.node === 1;
+    const connectionsTried = () => cluster.sent('ApiVersions').filter(({ node }) => node === 1).length;
+    await failureOf(log.offset(place(1), 'end'));
+    const before = connectionsTried();
+    for (let round = 0; round < 6; round++) await log.partitionCounts(['other']);
+    expect(connectionsTried()).toBe(before);
+  });
+
+  it('is looked up at the bootstrap servers when no broker that we know of answers', async () => {
+    cluster.next('Metadata', { brokers: [cluster.brokers[1]] });
+    await log.listTopics();
+    cluster.kill(1);
+    expect(await log.partitionCounts(['topic'])).toEqual(new Map([['topic', 2]]));
   });
 
   it('is missing if we have never seen it, and is not created', async () => {

@@ -72,15 +72,14 @@ export class Cluster {
     }
   }
 
-  /** One attempt. Stays with one broker while it helps, and otherwise tries the others and the bootstrap servers in turn. */
+  /** One attempt. Stays with one broker while it helps, then tries the others in turn, and last the bootstrap servers. */
   async sendToAny<T>(lane: Lane, request: Request<T>): Promise<T> {
     const turn = this.anyTurn;
+    // A frozen broker would cost a timeout each time that its turn came.
+    const sound = this.brokers.filter((broker) => !this.connections.isSuspect(broker));
+    const candidates = sound.length > 0 ? sound : [undefined, ...this.brokers];
     try {
-      const answer = await this.connections.send(
-        [undefined, ...this.brokers][turn % (this.brokers.length + 1)],
-        lane,
-        request,
-      );
+      const answer = await this.connections.send(candidates[turn % candidates.length], lane, request);
       this.answeredTurn = turn;
       return answer;
     } catch (error) {

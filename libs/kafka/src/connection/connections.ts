@@ -10,6 +10,7 @@ import { type Address, addressId, type Broker, brokerFactory } from './kafkajs-s
 /** For how long a broker may be silent, beyond the time that the request allows it to wait. */
 const PATIENCE_MS = 3000;
 const MAX_SLACK = 8;
+const SUSPECT_FOR_MS = 30_000;
 
 /** A broker answers a socket in order, so requests that may block must not share one with those that must not wait. */
 export type Lane = 'lookup' | 'control' | 'admin' | 'join' | 'heartbeat' | 'produce' | 'poll' | 'fetch';
@@ -21,6 +22,8 @@ export class Connections {
   private readonly brokers = new Set<BrokerConnection>();
   /** By lane and request. Each timeout doubles our patience, so that a broker which is only slow gets its answer through. */
   private readonly slack = new Map<string, number>();
+  /** By address, until it answers again. */
+  private readonly failedAtMs = new Map<string, number>();
   private readonly patienceMs: number;
   private isClosed = false;
 
@@ -40,21 +43,28 @@ export class Connections {
     patienceMs = this.patienceMs + (request.waitMs ?? 0),
   ): Promise<T> {
     const id = `${laneId(address, lane)}/${request.api}`;
-    const connection = await this.connectionFor(address, lane);
     const slack = this.slack.get(id) ?? 1;
-    const sentAtMs = this.clock.elapsedMs();
     try {
+      const connection = await this.connectionFor(address, lane);
+      const sentAtMs = this.clock.elapsedMs();
       const answer = await connection.send(request, slack * patienceMs);
       if (this.clock.elapsedMs() - sentAtMs < patienceMs) this.slack.delete(id);
+      if (address) this.failedAtMs.delete(addressId(address));
       return answer;
     } catch (error) {
-      if (error instanceof Silence) {
+      if (address && error instanceof NetworkError) this.failedAtMs.set(addressId(address), this.clock.elapsedMs());
+      if (error instanceof Silence && error.wasSent) {
         this.slack.set(id, Math.min(2 * slack, MAX_SLACK));
         // What has cut this socket off may have cut the others off too, and each would cost another timeout.
         for (const other of this.brokers) if (other.isIdle) other.close();
       }
       throw error;
     }
+  }
+
+  /** Whether that broker has lately failed to answer. */
+  isSuspect(address: Address): boolean {
+    return this.clock.elapsedMs() - (this.failedAtMs.get(addressId(address)) ?? -Infinity) < SUSPECT_FOR_MS;
   }
 
   async connectionFor(address: Address | undefined, lane: Lane): Promise<BrokerConnection> {
