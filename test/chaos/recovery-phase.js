@@ -28,6 +28,8 @@ async function measure(trial, signal, random) {
 
   const [arrivals, toMs] = [trial.arrivals.slice(first), Date.now()];
   const of = (subtask) => arrivals.filter(({ partition }) => partition === subtask);
+  const longestOthersGapMs = (counts) =>
+    Math.max(...stayed.map((subtask) => longestGapMs(of(subtask).filter(counts), fromMs, toMs)));
   const resumedAtMs = moved.map((subtask) => of(subtask).find(({ replica }) => replica !== victim.name).atMs);
   const delaysMs = stayed.flatMap(of).flatMap(({ row, atMs }) => {
     const payment = row.kind === 'balance' && trial.payments.made[row.id];
@@ -39,7 +41,9 @@ async function measure(trial, signal, random) {
     /** Until the last of the moved subtasks has a row from its new owner. */
     resumeMs: Math.max(...resumedAtMs) - fromMs,
     /** In the output of any one subtask that stayed. */
-    gapMs: Math.max(...stayed.map((subtask) => longestGapMs(of(subtask), fromMs, toMs))),
+    gapMs: longestOthersGapMs(() => true),
+    /** The same, in the rows of event-time timers alone. */
+    timerGapMs: longestOthersGapMs(({ row }) => row.kind === 'settled'),
     /** The longest from a payment to its row, where both its source and its key are in subtasks that stayed. */
     delayMs: delaysMs.reduce((a, b) => Math.max(a, b), 0),
   };
@@ -48,6 +52,7 @@ async function measure(trial, signal, random) {
 /** Checks the output as the chaos phase does. */
 function runRecovery({ rounds, ...options }) {
   return Trial.run({ stateCacheSize: '16mb', rate: 500, isProxied: false, ...options }, async (trial) => {
+    await trial.until('timers fire', () => trial.arrivals.some(({ row }) => row.kind === 'settled'));
     const measurements = [];
     for (const signal of range(rounds).flatMap(() => ['SIGKILL', 'SIGTERM']))
       measurements.push(await measure(trial, signal, options.random));

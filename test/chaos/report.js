@@ -27,13 +27,23 @@ function recoveryReport(result, { keys, sessionTimeout }) {
   const targetsMs = { SIGKILL: sessionTimeout + 2000, SIGTERM: 2000 };
   const rows = result.measurements
     .toSorted((a, b) => a.signal.localeCompare(b.signal))
-    .map(({ signal, resumeMs, gapMs, delayMs }) => {
+    .map(({ signal, resumeMs, gapMs, timerGapMs, delayMs }) => {
       const target = `${resumeMs <= targetsMs[signal] ? 'within' : 'MISSES'} ${seconds(targetsMs[signal])}`;
-      return [signal, seconds(resumeMs), target, seconds(gapMs), seconds(delayMs)];
+      return [signal, seconds(resumeMs), target, seconds(gapMs), seconds(timerGapMs), seconds(delayMs)];
     });
   return [
     `## Recovery with ${number(keys)} keys, session timeout ${seconds(sessionTimeout)}`,
-    table(['Signal', 'Moved subtasks resume', 'Target', 'Others: longest gap', 'Others: slowest row'], rows),
+    table(
+      [
+        'Signal',
+        'Moved subtasks resume',
+        'Target',
+        'Others: longest gap',
+        'Others: gap in timers',
+        'Others: slowest row',
+      ],
+      rows,
+    ),
     verdict(result),
   ].join('\n\n');
 }

@@ -43,7 +43,8 @@ class Trial {
       await trial.#start();
       const result = await disturb(trial);
       const counts = await trial.#finish();
-      if (!options.keepsLogs) rmSync(trial.dir, { recursive: true });
+      if (options.keepsLogs) console.error(`The logs are in ${trial.dir}.`);
+      else rmSync(trial.dir, { recursive: true });
       trial.log = () => {};
       return { ...result, ...counts };
     } catch (error) {
