@@ -5,8 +5,8 @@ import type { PartitionCounts } from '../manifest/source-topics';
 import { encodeVersioned } from '../versioned-json';
 import { type Assignment, decodeAssignment, leadRebalance, type Subscription } from './protocol';
 
-/** Heartbeats are also how we hear of a rebalance, so they are frequent. */
-const MAX_HEARTBEAT_MS = 500;
+/** Heartbeats are also how we hear of a rebalance, and a subtask that moves is paused until we have. */
+const MAX_HEARTBEAT_MS = 250;
 const RETRY_MS = 200;
 const UNSTABLE_RETRY_MS = 20;
 
