@@ -12,7 +12,7 @@ const ALLOWED = {
   streams: ['@millrace/(base|formats|core|connectors)'],
   runtime: ['@millrace/(base|ports|core)'],
   memory: ['@millrace/(base|ports)'],
-  kafka: ['@millrace/(base|ports)', 'kafkajs', '@node-rs/crc32', 'fzstd', 'lz4-napi', 'snappy'],
+  kafka: ['@millrace/(base|ports)', 'kafkajs', '@node-rs/crc32', 'lz4-napi', 'snappy'],
   redis: ['@millrace/(base|ports)', 'ioredis'],
   millrace: ['@millrace/(?!nest).*', 'kafkajs'],
   nest: ['millrace', '@nestjs/.*'],

@@ -63,6 +63,66 @@ describe('rebalances', () => {
   });
 });
 
+describe('a takeover', () => {
+  it('that follows a stray copy of an old JoinGroup leaves one owner', async () => {
+    const cluster = clusterFor(counting(), { parallelism: 1 });
+    const group = cluster.broker.group('job');
+    group.membersEver = 8; // So that the second member's id sorts first, and wins a tie.
+    let firstJoin;
+    cluster.onRequest = ({ method, args }) => method === 'join' && (firstJoin ??= args[0]);
+    const owner = cluster.start();
+    cluster.write('in', [{}]);
+    await cluster.catchUp();
+    const other = cluster.start();
+    await cluster.clock.advance(2000);
+
+    // The copy claims nothing. It makes a generation that its sender never hears of, while the leader is not looking.
+    group.members = new Map([...group.members].reverse());
+    owner.freeze();
+    void group.join({ ...firstJoin, memberId: owner.memberId });
+    cluster.write('in', [{}]);
+    await cluster.runUntil('the other has counted it', () => counts(cluster).length === 2, 1500, 10);
+    other.replica.stop();
+    await cluster.clock.advance(100);
+    owner.thaw();
+    await cluster.clock.advance(5000);
+    expect(counts(cluster)).toEqual([1, 2]);
+  });
+
+  it('waits while a deposed leader tells an old end of the changelog', async () => {
+    const cluster = clusterFor(counting());
+    cluster.write('in', [{}]);
+    await runOnce(cluster);
+    const [changelog, { partition }] = [
+      cluster.broker.partition({ topic: 'job.changelog', partition: 0 }),
+      cluster.broker,
+    ];
+    const oldEnd = changelog.end;
+    cluster.write('in', [{}]);
+    await runOnce(cluster);
+    cluster.store.flush();
+
+    let lies = 3;
+    cluster.onRequest = ({ method, args }) => {
+      const isLie = method === 'offset' && args[1] === 'end' && args[0].topic === 'job.changelog' && lies-- > 0;
+      cluster.broker.partition = isLie ? () => ({ end: oldEnd }) : partition;
+    };
+    cluster.write('in', [{}]);
+    await runOnce(cluster);
+    expect(counts(cluster)).toEqual([1, 2, 3]);
+  });
+
+  it("goes on in the end if an operator has moved the group's offsets past that end", async () => {
+    const cluster = clusterFor(counting());
+    cluster.write('in', [{}]);
+    await runOnce(cluster);
+    cluster.broker.group('job').offsets.set('job.changelog:0', 1000).set('in:0', 0);
+    cluster.write('in', [{}]);
+    await runOnce(cluster);
+    expect(counts(cluster)).toEqual([1, 2]);
+  });
+});
+
 describe('a transaction that outlives its timeout', () => {
   it.each(['before', 'after'])('leaves each output once if the replica died just %s EndTxn', async (when) => {
     const cluster = clusterFor(counting());

@@ -21,6 +21,8 @@ interface Text {
 
 export interface Row {
   readonly number: number;
+  /** As the file has it, for a dead letter. */
+  raw(): Buffer;
   /** Throws if the row is bad. */
   value(): unknown;
 }
@@ -195,7 +197,11 @@ export async function* csvRows(
     return waiting
       .splice(0)
       .filter(hasData)
-      .map(({ text, number }) => ({ number, value: () => table.toRow(fieldsIn(text, delimiter)) }));
+      .map(({ text, number }) => ({
+        number,
+        raw: () => Buffer.from(text),
+        value: () => table.toRow(fieldsIn(text, delimiter)),
+      }));
   }
   for await (const records of recordsIn(
     batches,

@@ -184,7 +184,7 @@ class FileReader implements Reader {
             value = row.value();
           } catch (cause) {
             const offset = line + (firstLine ??= await linesBefore(split));
-            await output.reject(cause, row.raw, position, { file: path, offset });
+            await output.reject(cause, row.raw(), position, { file: path, offset });
             continue;
           }
           const waiting = output.emit(value, position, line);
@@ -204,14 +204,14 @@ class FileReader implements Reader {
     }
   }
 
-  private async *rowsOf(split: Split): AsyncGenerator<(Row & { readonly raw?: Buffer })[]> {
+  private async *rowsOf(split: Split): AsyncGenerator<Row[]> {
     const { format, maxRecordBytes } = this.settings;
     const layout = csvLayoutOf(format);
     if (layout) return yield* csvRows(readLines(split, this.settings), layout, maxRecordBytes);
     const isBlank = (bytes: Buffer): boolean => bytes.every((byte) => byte === 0x20 || byte === 0x09);
     for await (const lines of readLines(split, this.settings)) {
       const kept = isText(format) ? lines : lines.filter(({ bytes }) => !isBlank(bytes));
-      yield kept.map(({ bytes, number }) => ({ number, raw: bytes, value: () => format.decode(bytes) }));
+      yield kept.map(({ bytes, number }) => ({ number, raw: () => bytes, value: () => format.decode(bytes) }));
     }
   }
 }

@@ -68,8 +68,9 @@ export function parseName(bytes: Buffer): ParsedName {
   const reader = new ByteReader(bytes, 1);
   const readWindow = (): TimeWindow => new TimeWindow(reader.float64(), reader.float64());
   if (bytes[0] === PANE) return { type: 'pane', window: readWindow() };
-  if (bytes[0] !== ITEM)
+  if (TIMER.includes(bytes[0]))
     return { type: 'timer', domain: TIMER.indexOf(bytes[0]), timeMs: readTime(reader), window: readWindow() };
+  if (bytes[0] !== ITEM) throw new RangeError(`A stored entry has a name of the unknown kind ${bytes[0]}`);
   const [window, name] = [readWindow(), reader.string()];
   return {
     type: 'item',

@@ -29,6 +29,8 @@ export class Membership {
   private readonly finished = new Set<number>();
   private readonly nudge = new Wakeup();
   private memberId = '';
+  /** The last that a join of ours was answered with. */
+  private joinedGeneration = 0;
   private mustJoin = true;
   private joining: Promise<void> | undefined;
   private onChange = ignore;
@@ -139,6 +141,13 @@ export class Membership {
     this.nudge.wake();
   }
 
+  /** A generation that we never heard of may have come of a stray copy of an old join, which lacked our claims. */
+  private async startAnew(memberId: string): Promise<void> {
+    this.job.logger.warn('This replica has missed a rebalance, so it gives up its subtasks and joins as a new member.');
+    this.expelled(memberId);
+    await this.group.leave(memberId);
+  }
+
   private async join(): Promise<void> {
     const { job, group } = this;
     const subscription: Subscription = {
@@ -159,7 +168,9 @@ export class Membership {
         userData: encodeVersioned(subscription),
       });
       if (this.memberId !== requestedAs) return; // A commit has found out meanwhile that we were expelled.
+      if (generation > this.joinedGeneration + 1 && this.claims.size > 0) return await this.startAnew(memberId);
       this.memberId = memberId;
+      this.joinedGeneration = generation;
       const userData = await group.sync({ memberId, generation }, members ? leadRebalance(members, job) : []);
       if (this.memberId !== memberId) return;
       this.current = { memberId, generation, assignment: decodeAssignment(userData) };

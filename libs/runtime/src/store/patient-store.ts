@@ -8,6 +8,11 @@ const MAX_CAUSES = 4;
 
 /** Waits for a store that is away, and says so. Every call can be repeated, because writes are compare-and-set. */
 export class PatientStore implements SubtaskStore {
+  /** The causes logged since the last reminder, whichever call met them. Empty while the store answers. */
+  private readonly told = new Set<string>();
+  private warnedAtMs = -Infinity;
+  private waitingCalls = 0;
+
   constructor(
     private readonly store: SubtaskStore,
     private readonly services: Services,
@@ -22,27 +27,34 @@ export class PatientStore implements SubtaskStore {
   rebuild: SubtaskStore['rebuild'] = (...request) => this.retry(() => this.store.rebuild(...request));
 
   private async retry<T>(call: () => Promise<T>): Promise<T> {
-    const { clock, logger } = this.services;
-    let warnedAtMs = -Infinity;
-    const told = new Set<string>();
-    for (let delayMs = 10; ; delayMs = Math.min(2 * delayMs, MAX_DELAY_MS)) {
+    for (let failures = 0; ; failures++) {
       this.signal.throwIfAborted();
       try {
         const result = await call();
         this.signal.throwIfAborted();
-        if (warnedAtMs > -Infinity) logger.log(`The state store answers again for subtask ${this.subtask}.`);
+        if (failures > 0 && --this.waitingCalls === 0) this.noteReturn();
         return result;
       } catch (error) {
         if (!(error instanceof StoreUnavailableError) || this.signal.aborted) throw error;
-        if (clock.elapsedMs() - warnedAtMs >= REMINDER_MS) told.clear();
-        // A new cause may have another remedy, so it does not wait for the reminder.
-        if (!told.has(error.message) && told.size < MAX_CAUSES) {
-          told.add(error.message);
-          logger.warn(`Subtask ${this.subtask} is waiting for the state store. ${error.message}`);
-          warnedAtMs = clock.elapsedMs();
-        }
-        await sleep(clock, delayMs, this.signal);
+        if (failures === 0) this.waitingCalls++;
+        this.warnOf(error.message);
+        await sleep(this.services.clock, Math.min(10 * 2 ** failures, MAX_DELAY_MS), this.signal);
       }
     }
+  }
+
+  private warnOf(cause: string): void {
+    const { told, services } = this;
+    if (services.clock.elapsedMs() - this.warnedAtMs >= REMINDER_MS) told.clear();
+    // A new cause may have another remedy, so it does not wait for the reminder.
+    if (told.has(cause) || told.size === MAX_CAUSES) return;
+    told.add(cause);
+    this.warnedAtMs = services.clock.elapsedMs();
+    services.logger.warn(`Subtask ${this.subtask} is waiting for the state store. ${cause}`);
+  }
+
+  private noteReturn(): void {
+    this.told.clear();
+    this.services.logger.log(`The state store answers again for subtask ${this.subtask}.`);
   }
 }

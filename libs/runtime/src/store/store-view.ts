@@ -4,6 +4,7 @@ import {
   LogError,
   type Positioned,
   RecordCursor,
+  sleep,
   type StateLayout,
   type StoredBlock,
   type StoredEntry,
@@ -17,6 +18,8 @@ import { PatientStore } from './patient-store';
 import { packBlock, piecesOf } from './pieces';
 
 const NO_CHANGES = Buffer.alloc(0);
+/** By then the client has long heard of the new leader, so it is the group's offset that is wrong. */
+const STALE_END = { retryMs: 200, limitMs: 60_000 };
 
 /** A committed checkpoint's changelog records. */
 interface Committed {
@@ -61,11 +64,10 @@ export class StoreView implements CommittedState {
   }
 
   /** Call once no earlier owner can commit. Brings the store to the end of the changelog. */
-  async takeOver(): Promise<{ barrier: Buffer | undefined; replayed: number }> {
-    const { log, clock } = this.host.job;
-    const startedAtMs = clock.nowMs();
+  async takeOver(groupOffset: number): Promise<{ barrier: Buffer | undefined; replayed: number }> {
+    const startedAtMs = this.host.job.clock.nowMs();
     const { position } = await this.store.barrier();
-    const end = (this.appliedOffset = this.committedOffset = await log.offset(this.changelog, 'end'));
+    const end = (this.appliedOffset = this.committedOffset = await this.endOfChangelog(groupOffset));
     if (position && position.offset > end) {
       throw new MillraceError(
         'DATA_LOSS',
@@ -105,6 +107,25 @@ export class StoreView implements CommittedState {
 
   async caughtUp(): Promise<void> {
     while (!this.isCaughtUp) await this.progress.next();
+  }
+
+  /**
+   * A leader that has been deposed, and does not know yet, tells an end that lacks the last checkpoints.
+   * The group's offset shows that, because it is at most one past the last committed record.
+   */
+  private async endOfChangelog(groupOffset: number): Promise<number> {
+    const { job, signal, subtask } = this.host;
+    for (let waitedMs = 0; ; waitedMs += STALE_END.retryMs) {
+      const end = await job.log.offset(this.changelog, 'end');
+      if (end >= groupOffset - 1 || waitedMs >= STALE_END.limitMs) return end;
+      if (waitedMs === 0) {
+        job.logger.warn(
+          `Subtask ${subtask} waits for up to a minute: its changelog ends at ${end}, but the group has committed offset ${groupOffset}. ` +
+            "Either a broker is out of date, or someone has moved the group's offsets.",
+        );
+      }
+      await sleep(job.clock, STALE_END.retryMs, signal);
+    }
   }
 
   private inTurn<T>(work: () => Promise<T>): Promise<T> {

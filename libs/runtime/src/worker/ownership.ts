@@ -120,9 +120,10 @@ export class Ownership {
   private async restore(host: SubtaskHost): Promise<void> {
     const { job, subtask: index, signal } = host;
     // An earlier owner can no longer add offsets to a transaction. Once none are pending, it can commit nothing more.
-    await this.membership.stableOffsets([{ topic: job.topics.changelog, partition: index }], signal, host.stalled);
+    const changelog = { topic: job.topics.changelog, partition: index };
+    const [committedOffset] = await this.membership.stableOffsets([changelog], signal, host.stalled);
     const store = new StoreView(host);
-    const { barrier, replayed } = await store.takeOver();
+    const { barrier, replayed } = await store.takeOver(committedOffset);
     const subtask = new Subtask(host, store, barrier);
     const opening = subtask.open();
     this.closeWhenGivenUp(subtask, opening, signal);
