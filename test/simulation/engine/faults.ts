@@ -13,8 +13,8 @@ const TAKEOVER_STEPS = [
   'timers',
 ];
 const STORE_CALLS = new Set(['barrier', 'load', 'timers', 'apply', 'rebuild']);
-/** The client never sends a commit twice, and the broker drops a repeated batch by its sequence number. */
-const NEVER_REPEATED = new Set(['commit', 'produce']);
+/** The client never sends offsets or a commit twice, and the broker drops a repeated batch by its sequence number. */
+const NEVER_REPEATED = new Set(['commitOffsets', 'commit', 'produce']);
 const TRANSACTION_TIMEOUT_MS = 30_000;
 const MAX_REPLICAS = 4;
 

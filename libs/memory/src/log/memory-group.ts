@@ -42,7 +42,9 @@ export class MemoryGroup {
       return Promise.resolve(this.joinResult(memberId));
     }
     member.cancelExpiry();
-    const joining = (member.joining ??= deferred());
+    // Kafka never answers the earlier one, so a member that gets an answer knows that its own request was the one used.
+    member.joining?.reject(new LogError('unavailable', 'A later join of this member has taken the place of this one.'));
+    const joining = (member.joining = deferred());
     this.rebalance();
     return joining.promise;
   }
