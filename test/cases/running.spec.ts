@@ -79,7 +79,7 @@ describe('a takeover', () => {
     // The copy claims nothing. It makes a generation that its sender never hears of, while the leader is not looking.
     group.members = new Map([...group.members].reverse());
     owner.freeze();
-    void group.join({ ...firstJoin, memberId: owner.memberId });
+    void group.join({ ...firstJoin, memberId: owner.member.memberId });
     cluster.write('in', [{}]);
     await cluster.runUntil('the other has counted it', () => counts(cluster).length === 2, 1500, 10);
     other.replica.stop();

@@ -98,15 +98,16 @@ export class Invariants {
   }
 
   private noteRequest(request) {
-    const { process, memberId, number, method, args } = request;
+    const { process, member, number, method, args } = request;
     this.request = request;
     if (method === 'initProducer' && !this.processes.has(args[0])) this.processes.set(args[0], process);
     if (method === 'sync') this.processes.set(args[0].memberId, process);
-    // A new owner starts from the end of the changelog as it is now. One that has been expelled is no owner.
+    // A new owner starts from the end of the changelog as it is now. One that is expelled, or a generation behind, may be no owner.
     if (method !== 'offset' || args[0].topic !== CHANGELOG || args[1] !== 'end') return;
     const subtask = this.subtask(args[0].partition);
-    if (this.cluster.broker.group('job').members.has(memberId) && number > (subtask.takeover?.number ?? 0))
-      subtask.takeover = request;
+    const { members, generation } = this.cluster.broker.group('job');
+    const isCurrent = members.has(member.memberId) && member.generation === generation;
+    if (isCurrent && number > (subtask.takeover?.number ?? 0)) subtask.takeover = request;
   }
 
   /** Invariants 1 and 3. */
@@ -173,7 +174,7 @@ export class Invariants {
   private checkDeparture(memberId) {
     const process = this.processes.get(memberId);
     const isLeaving = this.request?.method === 'leave' && this.request.args[0] === memberId;
-    if (!process || isLeaving || process.isFrozen || process.isDone || process.memberId !== memberId) return;
+    if (!process || isLeaving || process.isFrozen || process.isDone || process.member.memberId !== memberId) return;
     if (this.cluster.clock.elapsedMs() - process.troubledAtMs > 2 * SESSION_TIMEOUT_MS)
       this.fail(7, `${process.label} lost its membership for no fault of the network`);
   }

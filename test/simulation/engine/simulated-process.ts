@@ -7,8 +7,8 @@ export class SimulatedProcess {
   error;
   isDone = false;
   isKilled = false;
-  /** The last that a join gave it. */
-  memberId;
+  /** What its last join gave it. */
+  member = {};
   /** When it was last frozen, or a message of its own was lost or slow. */
   troubledAtMs = -Infinity;
   /** How much time its work has taken, in all and since it last gave the event loop a turn. */
@@ -75,7 +75,7 @@ export class SimulatedProcess {
     const { cluster } = this;
     const { clock } = cluster;
     const mayFail = this.replica !== undefined && !NEVER_FAILS.has(method);
-    const request = { process: this, memberId: this.memberId, number: ++cluster.requestCount, method, args };
+    const request = { process: this, member: this.member, number: ++cluster.requestCount, method, args };
     const trouble = () => (this.troubledAtMs = clock.elapsedMs());
     const isLost = () => mayFail && cluster.losesMessage(method, this, args) && (trouble(), true);
     const travel = (arrive) => {
@@ -89,7 +89,7 @@ export class SimulatedProcess {
     };
     const answer = (settle) => travel(() => this.whenAwake(() => (isLost() ? reject(failure()) : settle())));
     const succeed = (result) => {
-      if (method === 'join') this.memberId = result.memberId;
+      if (method === 'join') this.member = result;
       resolve(method === 'initProducer' ? this.remote(result, failure) : result);
     };
 
