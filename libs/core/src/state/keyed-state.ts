@@ -2,7 +2,7 @@ import { ByteWriter } from '@millrace/base';
 import type { StateLayout, StoredEntry } from '@millrace/ports';
 import { idOfKey, type Key, type KeyId } from '../codec/keys';
 import { decodeValue, standaloneValue } from '../codec/values';
-import type { TimeWindow } from '../windowing/time-window';
+import { GLOBAL_WINDOW, type TimeWindow } from '../windowing/time-window';
 import { type ChangeWriter, MAX_ENTRY_BYTES } from './change-writer';
 import {
   ABSENT,
@@ -259,7 +259,9 @@ export class KeyedState {
 
   private installNamed(cell: KeyCell, name: Buffer, value: Buffer): Entry {
     const parsed = parseName(name);
-    const pane = this.pane(cell, parsed.window);
+    // Most state is in the global window, and a copy for each key would take room that the estimates do not count.
+    const isGlobal = parsed.window.start === GLOBAL_WINDOW.start && parsed.window.end === GLOBAL_WINDOW.end;
+    const pane = this.pane(cell, isGlobal ? GLOBAL_WINDOW : parsed.window);
     if (parsed.type === 'timer') return this.enqueue(pane, parsed.domain, parsed.timeMs);
     if (parsed.type === 'pane') {
       pane.value = decodeValue(value);
@@ -274,7 +276,11 @@ export class KeyedState {
   private attach(item: Item): void {
     const { pane, name, key } = item;
     let slot: Slot | undefined = slotOf(pane, name);
-    if (!slot) pane.slots = [...(pane.slots ?? []), (slot = key === undefined ? item : new Table(name))];
+    if (!slot) {
+      slot = key === undefined ? item : new Table(name);
+      // An array that is spread or pushed to gets spare room for 16 more.
+      pane.slots = pane.slots ? pane.slots.concat(slot) : [slot];
+    }
     if (slot instanceof Table) slot.add(idOfKey(key!), item);
     this.grow(ITEM_BYTES);
   }
