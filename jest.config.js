@@ -13,6 +13,8 @@ const common = {
     '^millrace$': '<rootDir>/libs/millrace/src',
     '^millrace/nest$': '<rootDir>/libs/nest/src',
   },
+  // In jest's sandbox each use of a global is a slow call, which a hot loop makes millions of.
+  sandboxInjectedGlobals: ['Infinity', 'Math', 'Number', 'Object', 'Array', 'String'],
   modulePathIgnorePatterns: ['<rootDir>/build', '<rootDir>/dist', '<rootDir>/bench'],
 };
 
@@ -20,6 +22,7 @@ module.exports = {
   testTimeout: 120_000,
   // The tests on real services share one Redis, which some of them flush.
   maxWorkers: 1,
+  maxConcurrency: 3,
   projects: [
     {
       ...common,

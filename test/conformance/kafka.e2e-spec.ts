@@ -25,7 +25,8 @@ describeWithData("Flink's rows through Kafka, at parallelism 3 on two replicas",
     }
   });
 
-  it.each(CASES)('come out for %s', async (name, define) => {
+  // A case spends much of its time waiting for its topics and its group.
+  it.concurrent.each(CASES)('come out for %s', async (name, define) => {
     const [job, topic] = [services.unique('job'), await services.createTopic(services.unique('out'))];
     const loggers = [recordingLogger(), recordingLogger()];
     const bothOwnSubtasks = until('both own subtasks', () =>

@@ -3,6 +3,7 @@ import {
   CountTrigger,
   csv,
   EventTimeSessionWindows,
+  GlobalWindows,
   InMemoryKafka,
   json,
   kafkaSink,
@@ -289,6 +290,18 @@ describe('what is too large, or does not fit', () => {
     ]);
   });
 
+  it('stops the job, and names the key, if state has grown past its limit in place', async () => {
+    const growing = (s) =>
+      s
+        .keyBy(() => 'ada')
+        .window(GlobalWindows.create())
+        .trigger(CountTrigger.of(9))
+        .fold('', (text) => text + 'x'.repeat(2 ** 22));
+    expect((await failureOf(run([1, 2], growing))).message).toMatch(
+      /The state of the key 'ada' takes \d+ bytes in one entry/,
+    );
+  });
+
   it('is a letter if a compacted topic would get no key, or a topic a timestamp that it refuses', async () => {
     const config = { out: { 'cleanup.policy': 'compact', 'message.timestamp.after.max.ms': '3600000' } };
     const sink = kafkaSink({
@@ -369,6 +382,18 @@ describe('the dead-letter topic', () => {
     expect(() => local({ deadLetterTopic: 'no spaces' })).toThrow(/deadLetterTopic is "no spaces"/);
     expect((await failureOf(start({ deadLetterTopic: 'dead' }))).message).toMatch(/deadLetterTopic needs Kafka/);
     expect((await failureOf(start({ kafka: kafka(), deadLetterTopic: 'in' }))).message).toMatch(/go round for ever/);
+  });
+
+  it('must not be compacted', async () => {
+    const own = kafka();
+    own.broker.createTopic({ topic: 'dead', partitions: 1, config: { 'cleanup.policy': 'compact,delete' } });
+    expect(await failureOf(start({ kafka: own, deadLetterTopic: 'dead' }))).toMatchObject({ code: 'INCOMPATIBLE' });
+  });
+
+  it('is told what was thrown, with its causes', async () => {
+    const thrown = ['text', { code: 'DECLINED' }, new Error('Outer', { cause: new Error('Inner') })];
+    const { dead } = await run([0, 1, 2], (s) => s.mapAsync((n) => Promise.reject(thrown[n])));
+    expect(dead.map(({ error }) => error)).toEqual(['text', '{"code":"DECLINED"}', 'Outer (cause: Inner)']);
   });
 
   it('matches no pattern', async () => {

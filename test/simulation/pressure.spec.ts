@@ -266,6 +266,7 @@ describe('alignment', () => {
     cluster.write('in', [{ time: 20_000 }], () => 1);
     await cluster.clock.advance(10_000);
     expect(seen.count).toBe(1 + 2 * 32); // up to the first that is over 10 s ahead
+    expect(said(cluster, /held back .* by topic "in", partition 1, .* Later records/)).toHaveLength(1);
     cluster.write('in', [{ time: 200_000 }], () => 1);
     await cluster.catchUp();
     expect(seen.count).toBe(202);

@@ -62,7 +62,8 @@ export class BadRecordError extends MillraceError implements RecordOrigin {
     super(
       'BAD_RECORD',
       `Operator ${label} failed on ${describeOrigin(origin)}: ${sentence(messageOf(cause))} ` +
-        `${origin.file === undefined ? 'Change' : 'Correct the file, or change'} the job so that it handles this, then start it again.`,
+        `${origin.file === undefined ? 'Change' : 'Correct the file, or change'} the job so that it handles this, then start it again.` +
+        (origin.topic === undefined ? '' : ' To set such records aside and go on, give it a deadLetterTopic.'),
       { cause },
     );
     this.operator = operator;

@@ -4,6 +4,7 @@ import type { JobPlan } from '@millrace/core';
 import { isLogError, missingTopic, type PartitionOffset, settledWithin, sleep } from '@millrace/ports';
 import { Committer } from './checkpoint/committer';
 import { KnownRules } from './checkpoint/topic-rules';
+import { checkDeadLetterTopic } from './dead-letters/dead-letters';
 import { Membership } from './group/membership';
 import { StrayTransactions } from './group/stray-transactions';
 import { type Job, type JobSettings, type Services, topicsOfJob, transactionTimeoutMs } from './job';
@@ -51,6 +52,7 @@ export class Replica {
       ];
       const existing = await log.partitionCounts(named);
       for (const topic of named) if (!existing.has(topic)) throw missingTopic(topic);
+      if (settings.deadLetterTopic !== undefined) await checkDeadLetterTopic(log, settings.deadLetterTopic);
 
       const counts = await findSourceTopics(log, outline, settings);
       for (const { uid, source } of kafkaSourcesOf(outline)) {

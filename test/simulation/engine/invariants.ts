@@ -93,7 +93,8 @@ export class Invariants {
   }
 
   private subtask(index) {
-    if (!this.subtasks.has(index)) this.subtasks.set(index, { records: [], checkpoint: 0, takeover: undefined });
+    if (!this.subtasks.has(index))
+      this.subtasks.set(index, { records: [], checkpoint: 0, takeoverNumber: 0, owner: undefined });
     return this.subtasks.get(index);
   }
 
@@ -102,12 +103,14 @@ export class Invariants {
     this.request = request;
     if (method === 'initProducer' && !this.processes.has(args[0])) this.processes.set(args[0], process);
     if (method === 'sync') this.processes.set(args[0].memberId, process);
-    // A new owner starts from the end of the changelog as it is now. One that is expelled, or a generation behind, may be no owner.
+    // A new owner starts from the end of the changelog as it is now. One that is expelled is no owner,
+    // and one that is a generation behind may or may not be.
     if (method !== 'offset' || args[0].topic !== CHANGELOG || args[1] !== 'end') return;
     const subtask = this.subtask(args[0].partition);
     const { members, generation } = this.cluster.broker.group('job');
-    const isCurrent = members.has(member.memberId) && member.generation === generation;
-    if (isCurrent && number > (subtask.takeover?.number ?? 0)) subtask.takeover = request;
+    if (!members.has(member.memberId) || number < subtask.takeoverNumber) return;
+    subtask.takeoverNumber = number;
+    subtask.owner = member.generation === generation ? process : undefined;
   }
 
   /** Invariants 1 and 3. */
@@ -142,11 +145,8 @@ export class Invariants {
           3,
           `${process.label} committed checkpoint ${checkpoint} of subtask ${index} after ${subtask.checkpoint}`,
         );
-      if (subtask.takeover && subtask.takeover.process !== process)
-        this.fail(
-          3,
-          `${process.label} committed for subtask ${index}, which ${subtask.takeover.process.label} is taking over`,
-        );
+      if (subtask.owner && subtask.owner !== process)
+        this.fail(3, `${process.label} committed for subtask ${index}, which ${subtask.owner.label} is taking over`);
       subtask.checkpoint = checkpoint;
     }
   }

@@ -59,7 +59,8 @@ export async function simulate(seed) {
   await clock.advance(REST_MS);
   invariants.checkAtRest(job.settings.stateCacheBytes);
   return {
-    problems: [...failures(), ...[problem() ?? []].flat()],
+    // After a failure it does not wait for the output.
+    problems: failures().length > 0 ? failures() : [problem() ?? []].flat(),
     job: job.description,
     faults: faults.counts,
     log: cluster.lines,

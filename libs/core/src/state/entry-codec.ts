@@ -1,4 +1,5 @@
 // The stored names and values of a key's entries. docs/formats.md describes them.
+import { inspect } from 'node:util';
 import { ByteReader, ByteWriter } from '@millrace/base';
 import { ChangeKind, rawBytes, type ValueWriter } from '@millrace/ports';
 import { decodeKey, type Key, writeKey } from '../codec/keys';
@@ -43,6 +44,13 @@ export function writeName(entry: Entry, operator: Buffer, changes: ChangeWriter)
     writeWindow(pane, out.uint8(ITEM)).string(entry.name);
     if (entry.key !== undefined) writeKey(entry.key, out);
   }
+}
+
+/** For a message. It shows the key, because nothing else would lead to the records that are to blame. */
+export function describeEntry(entry: Entry): string {
+  const { key } = entry instanceof KeyCell ? entry : entry instanceof Pane ? entry.cell : entry.pane.cell;
+  const name = entry instanceof Item && !entry.name.startsWith('\0') ? ` ${JSON.stringify(entry.name)}` : '';
+  return `The state${name} of the key ${inspect(key, { maxStringLength: 100, maxArrayLength: 8, breakLength: Infinity })}`;
 }
 
 const itemValue: ValueWriter<Item> = {

@@ -20,7 +20,7 @@ import {
   Timer,
   timersOf,
 } from './entries';
-import { parseItem, parseName, writeName, writeValue } from './entry-codec';
+import { describeEntry, parseItem, parseName, writeName, writeValue } from './entry-codec';
 import { TimerQueue } from './timer-queue';
 
 // Estimates of heap use, for the cache's bound.
@@ -212,7 +212,9 @@ export class KeyedState {
       if (!present) changes.remove();
       const bytes = present ? writeValue(entry, changes) : 0;
       if (bytes > MAX_ENTRY_BYTES) {
-        throw new RangeError(`One key's state takes ${bytes} bytes in one entry, and the limit is ${MAX_ENTRY_BYTES}`);
+        throw new RangeError(
+          `${describeEntry(entry)} takes ${bytes} bytes in one entry, and the limit is ${MAX_ENTRY_BYTES}`,
+        );
       }
       this.setStoredBytes(entry, bytes);
     }

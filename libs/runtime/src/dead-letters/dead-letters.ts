@@ -1,5 +1,5 @@
-import type { RecordOrigin } from '@millrace/base';
-import type { RecordCursor } from '@millrace/ports';
+import { MillraceError, type RecordOrigin } from '@millrace/base';
+import type { Log, RecordCursor } from '@millrace/ports';
 import type { Outbox } from '../checkpoint/outbox';
 import type { Job } from '../job';
 import { fitted, type Letter, letterOfElement, letterOfRecord, notesOn } from './letter';
@@ -15,6 +15,14 @@ export interface BadRecord {
   /** The source's record, if it is still in hand. */
   readonly record: RecordCursor | undefined;
   readonly element: unknown;
+}
+
+export async function checkDeadLetterTopic(log: Log, topic: string): Promise<void> {
+  if (!(await log.topicConfig(topic))['cleanup.policy']?.includes('compact')) return;
+  throw new MillraceError(
+    'INCOMPATIBLE',
+    `The deadLetterTopic "${topic}" is compacted, so Kafka would keep only the last letter of each key. Set cleanup.policy=delete on it.`,
+  );
 }
 
 /** Writes bad records to the dead-letter topic, in the transaction of the checkpoint that passes them. */

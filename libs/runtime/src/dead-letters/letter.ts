@@ -5,6 +5,7 @@ import type { RecordCursor, RecordHeader } from '@millrace/ports';
 
 const PREFIX = 'millrace.';
 const MAX_ERROR_CHARS = 2000;
+const MAX_CAUSES = 3;
 /** The most that a record's fields, and each of its headers, take beyond their bytes. */
 const RECORD_OVERHEAD_BYTES = 36;
 const HEADER_OVERHEAD_BYTES = 10;
@@ -17,13 +18,21 @@ export interface Letter {
 
 const header = (name: string, value: string | number): RecordHeader => [PREFIX + name, Buffer.from(String(value))];
 
+/** With its causes, which a log would show by itself. */
+function describeThrown(thrown: unknown, depth = 0): string {
+  if (typeof thrown !== 'object' || thrown === null) return String(thrown);
+  const text = 'message' in thrown ? messageOf(thrown) : toJson(thrown);
+  const { cause } = thrown as { cause?: unknown };
+  return cause === undefined || depth === MAX_CAUSES ? text : `${text} (cause: ${describeThrown(cause, depth + 1)})`;
+}
+
 /** The headers that say what went wrong, and where. */
 export function notesOn(
   cause: unknown,
   operator: string,
   { topic, partition, file, offset }: RecordOrigin,
 ): RecordHeader[] {
-  const notes = { error: messageOf(cause).slice(0, MAX_ERROR_CHARS), operator, topic, partition, file, offset };
+  const notes = { error: describeThrown(cause).slice(0, MAX_ERROR_CHARS), operator, topic, partition, file, offset };
   return Object.entries(notes).flatMap(([name, value]) => (value === undefined ? [] : [header(name, value)]));
 }
 

@@ -12,6 +12,9 @@ const NAMED_AFTER_MS = 3000;
 const MIN_MS_BETWEEN_WARNINGS = 30_000;
 const MAX_NAMED = 8;
 
+const hasPausedLane = ({ sources }: Subtask): boolean =>
+  sources.some(({ lanes, limits }) => lanes.some((lane) => lane.hasUnread && lane.watermarkMs > limits.anyLaneMs));
+
 /** Has the stages look for silence now and then, and names the silent partitions that hold event time back. */
 export class SilenceWatch {
   /** By the clock's elapsed time. Infinite for a job with no watermarks. */
@@ -25,7 +28,8 @@ export class SilenceWatch {
     const timeouts = strategies.flatMap(({ settings }) => [settings.idleMs ?? Infinity, settings.quietMs ?? Infinity]);
     this.intervalMs = Math.max(INTERVAL_MS.min, Math.min(INTERVAL_MS.max, Math.min(...timeouts) / 8));
     this.dueMs = strategies.some(({ hasWatermarks, settings }) => hasWatermarks || settings.idleMs) ? 0 : Infinity;
-    this.watched = clockGroups(job.plan).flat();
+    const aligned = job.plan.operators.filter(({ strategy }) => strategy?.settings.alignment);
+    this.watched = [...new Set([...clockGroups(job.plan).flat(), ...aligned])];
   }
 
   runIfDue(subtasks: readonly Subtask[]): void {
@@ -53,13 +57,15 @@ export class SilenceWatch {
     const next = heads.filter(({ operator }) => operator.inputs.some(({ from }) => from.head === source.head));
     const isAnotherBehind = next.length > 0 && next.every(({ watermarkMs }) => watermarkMs < leastMs);
     const mayBeWaitedFor =
-      subtasks.length < this.job.manifest.subtaskCount || heads.some((head) => head.waitsForEventTime);
+      subtasks.length < this.job.manifest.subtaskCount ||
+      heads.some((head) => head.waitsForEventTime) ||
+      subtasks.some(hasPausedLane);
     return mayBeWaitedFor && !isAnotherBehind ? silent : [];
   }
 
   /** Once for each standstill. */
   private warnOf(source: PlannedOperator, holders: Split[], nowMs: number): void {
-    const { idleMs, quietMs } = source.strategy!.settings;
+    const { idleMs, quietMs, alignment } = source.strategy!.settings;
     if (holders.length === 0) return;
     const { watermarkMs, tracker } = holders[0];
     if (tracker.silentMs >= (quietMs ?? Infinity)) return;
@@ -81,7 +87,7 @@ export class SilenceWatch {
         : `That ends after ${Math.min(idleMs ?? Infinity, quietMs ?? Infinity)} ms of silence.`;
     this.job.logger.warn(
       `Event time is held back at ${at} by ${names.join(' and ')}, silent for ${Math.round(tracker.silentMs)} ms. ` +
-        `Later windows and timers are waiting. ${outlook}`,
+        `Later ${alignment ? 'records, ' : ''}windows and timers are waiting. ${outlook}`,
     );
   }
 }
