@@ -2,7 +2,7 @@
 const STABLE_WAIT = {
   file: 'libs/runtime/src/worker/ownership.ts',
   from: 'await this.membership.stableOffsets(',
-  to: '[-1] ?? this.membership.stableOffsets(',
+  to: 'true ? [-1] : this.membership.stableOffsets(',
 };
 
 export const MUTATIONS = {

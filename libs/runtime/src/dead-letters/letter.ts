@@ -23,7 +23,8 @@ function describeThrown(thrown: unknown, depth = 0): string {
   if (typeof thrown !== 'object' || thrown === null) return String(thrown);
   const text = 'message' in thrown ? messageOf(thrown) : toJson(thrown);
   const { cause } = thrown as { cause?: unknown };
-  return cause === undefined || depth === MAX_CAUSES ? text : `${text} (cause: ${describeThrown(cause, depth + 1)})`;
+  const more = cause === undefined || depth === MAX_CAUSES ? '' : describeThrown(cause, depth + 1);
+  return text.includes(more) ? text : `${text} (cause: ${more})`;
 }
 
 /** The headers that say what went wrong, and where. */
