@@ -1,10 +1,9 @@
 import { range } from '@millrace/base';
 import {
   type ChangeWriter,
-  type Cohorts,
   Domain,
   END_OF_TIME,
-  EventTime,
+  type EventTime,
   FIRST_LOOP_MARK,
   isExpiryTimer,
   KeyedState,
@@ -17,15 +16,13 @@ import {
   StatePager,
   StateScope,
   sweepExpired,
-  WatermarkValve,
 } from '@millrace/core';
 import type { Barrier, InputSnapshot } from '../checkpoint/barrier';
 import type { FrameContents } from '../shuffle/frame';
 import { type Channel, Inbox } from '../shuffle/inbox';
-import { cohortsOf } from '../time/cohorts';
+import { InputTime } from '../time/input-time';
 import type { Inputs } from './activity';
 import { Chain, cutState, type Restored } from './chain';
-import { LoopMarks } from './loop-marks';
 import type { Budget, Stage } from './stage';
 import type { SubtaskHost } from './subtask-host';
 
@@ -37,18 +34,14 @@ export class InputStage implements Stage {
   readonly chain: Chain;
   readonly inbox: Inbox;
   readonly state: KeyedState;
+  readonly input: InputTime;
   private readonly channels: readonly Channel[];
   private readonly pager: StatePager;
-  private readonly valve: WatermarkValve;
-  private counted: readonly boolean[] = [];
-  /** By channel, the round of assignment in which its sender said that it is idle. */
-  private readonly idleMarks: string[];
-  private readonly time = new EventTime();
+  private readonly time: EventTime;
   /** While the input's watermark is ahead of this, timers are firing. */
   private firedMs: number;
   private readonly head: Operator;
   private readonly scope: StateScope | undefined;
-  private readonly loop: LoopMarks | undefined;
   /** `wanted` gives the cache a chance to make room first. `loaded` keeps it from evicting what has not been used yet. */
   private paging: 'no' | 'wanted' | 'loading' | 'loaded' = 'no';
 
@@ -67,23 +60,14 @@ export class InputStage implements Stage {
     const saved = restored.barrier.inputs[uid] ?? this.freshSnapshot();
     const chain = (this.chain = new Chain(operator, host, restored));
     this.inbox = new Inbox(uid, host.subtask, this.channels, saved);
-    const inputCount = this.channels.filter(({ edge }) => !edge.input.isFeedback).length;
-    let cohorts: Cohorts | undefined;
-    this.valve = new WatermarkValve(
-      saved.channelWatermarksMs,
-      inputCount,
-      saved.watermarkMs,
-      () => (cohorts ??= cohortsOf(host.job.plan, this.channels)),
-    );
-    this.idleMarks = saved.idleMarks ?? this.channels.map(() => '');
-    this.time.watermarkMs = saved.watermarkMs;
+    this.input = new InputTime(this.channels, saved, node.isLoopHead ?? false, host);
+    this.time = this.input.time;
     this.firedMs = saved.firedMs;
     this.state = new KeyedState(uid, node.layout ?? 'value', saved.keyCount, host.cache);
     this.pager = new StatePager(this.state, restored.store);
     const context = chain.contextFor(operator, this.time, chain.time, this.state);
     this.head = chain.operatorIn(operator, context);
     if (node.layout) this.scope = new StateScope(this.state, context);
-    if (node.isLoopHead) this.loop = new LoopMarks();
   }
 
   /** It has frames, or timers that a watermark has made due. */
@@ -108,9 +92,7 @@ export class InputStage implements Stage {
   }
 
   get isFinished(): boolean {
-    return (
-      !this.isBusy && this.chain.hasEnded && this.valve.channelsMs.every((watermarkMs) => watermarkMs === END_OF_TIME)
-    );
+    return !this.isBusy && this.chain.hasEnded && this.input.hasEnded;
   }
 
   /** Its next processing-time timer fires once the wall clock is past this. */
@@ -118,32 +100,17 @@ export class InputStage implements Stage {
     return this.chain.hasEnded ? Infinity : this.pager.nextTimerMs(Domain.ProcessingTime);
   }
 
-  /** Of its input. */
-  get watermarkMs(): number {
-    return this.time.watermarkMs;
-  }
-
   get waitsForEventTime(): boolean {
     return this.pager.nextTimerMs(Domain.EventTime) < END_OF_TIME;
   }
 
-  /** The least watermark among those of the channels that hold its time back. */
-  leastAmong(isMeant: (channel: Channel) => boolean): number {
-    const { valve } = this;
-    const among = valve.channelsMs.filter(
-      (_, index) => this.counted[index] && valve.holdsTime(index) && isMeant(this.channels[index]),
-    );
-    return Math.min(...among);
-  }
-
-  follow({ active }: Inputs): void {
-    this.counted = this.channels.map(({ edge, from }) => active.get(edge.from.head)!.has(from));
-    this.setChannels();
+  follow(inputs: Inputs): void {
+    this.input.follow(inputs);
   }
 
   watch({ elapsedMs }: Moment): void {
     this.passIdlenessOn();
-    this.chain.watch(elapsedMs, this.valve.isIdle && !this.isBusy ? this.drainedAt() : undefined);
+    this.chain.watch(elapsedMs, this.input.isIdle && !this.isBusy ? this.drainedAt() : undefined);
   }
 
   step(budget: Budget): void {
@@ -159,7 +126,7 @@ export class InputStage implements Stage {
     } finally {
       running.scope = undefined;
     }
-    if (this.valve.isIdle) this.passIdlenessOn();
+    if (this.input.isIdle) this.passIdlenessOn();
   }
 
   /** Frees what the cache need not keep, and then evicts until `share` of the rest is left. */
@@ -181,11 +148,9 @@ export class InputStage implements Stage {
   save(barrier: Barrier): void {
     barrier.inputs[this.operator.uid] = {
       ...this.inbox.snapshot(),
+      ...this.input.snapshot(),
       keyCount: this.state.keyCount,
-      watermarkMs: this.time.watermarkMs,
       firedMs: this.firedMs,
-      channelWatermarksMs: this.valve.channelsMs,
-      idleMarks: this.idleMarks.some(Boolean) ? this.idleMarks : undefined,
     };
   }
 
@@ -217,24 +182,14 @@ export class InputStage implements Stage {
 
   /** It becomes idle only once all that its inputs caused has gone out. */
   private passIdlenessOn(): void {
-    const { chain, valve } = this;
-    if (!this.operator.strategy) chain.setIdle(valve.isIdle && (chain.time.isIdle || !this.isBusy));
-  }
-
-  private setChannels(): void {
-    const round = this.host.round();
-    this.valve.setChannels(
-      this.counted,
-      this.idleMarks.map((mark) => mark === round),
-    );
-    this.readValve();
+    const { chain, input } = this;
+    if (!this.operator.strategy) chain.setIdle(input.isIdle && (chain.time.isIdle || !this.isBusy));
   }
 
   private finishFrame({ channel, idleMark }: FrameContents): void {
     this.state.chargeInput(this.inbox.finishCurrent());
     if (idleMark === undefined) return;
-    this.idleMarks[channel] = idleMark;
-    this.setChannels();
+    this.input.markIdle(channel, idleMark);
     this.passIdlenessOn();
   }
 
@@ -262,13 +217,9 @@ export class InputStage implements Stage {
 
   /** Takes the frame's next watermark or element. */
   private consume(frame: FrameContents): void {
-    const { valve, time, state } = this;
+    const { input, time, state } = this;
     const { index, channel } = frame;
-    if (frame.watermarksMs[index] > valve.channelsMs[channel]) {
-      valve.advance(channel, frame.watermarksMs[index]);
-      this.readValve();
-      if (time.watermarkMs > this.firedMs) return;
-    }
+    if (input.advance(channel, frame.watermarksMs[index]) && time.watermarkMs > this.firedMs) return;
     if (index === frame.values.length) return this.finishFrame(frame);
 
     const key = this.scope && frame.keys[index];
@@ -281,7 +232,7 @@ export class InputStage implements Stage {
     time.timestampMs = this.chain.time.timestampMs = frame.timestampsMs[index];
     frame.index++;
     if (cell) state.current = cell;
-    if (this.loop) this.loop.hasEmitted = true;
+    if (input.loop) input.loop.hasEmitted = true;
     if (!this.channels[channel].edge.input.isSecond) {
       this.head.push(frame.values[index]);
     } else {
@@ -292,16 +243,6 @@ export class InputStage implements Stage {
     // A key that was given no state is known to have none, as long as the cache has every key that does.
     if (cell?.checkpoint === 0 && cell.entryCount === 0 && state.uncachedKeyCount === 0 && !this.chain.isUnfinished)
       state.evict(cell);
-  }
-
-  private readValve(): void {
-    const { valve, time, loop } = this;
-    if (!loop || valve.watermarkMs < FIRST_LOOP_MARK) {
-      time.watermarkMs = valve.watermarkMs;
-      return;
-    }
-    const returnedMs = valve.channelsMs.filter((_, channel) => this.channels[channel].edge.input.isFeedback);
-    time.watermarkMs = loop.next(time.watermarkMs, returnedMs);
   }
 
   private page(load: () => Promise<void>): void {

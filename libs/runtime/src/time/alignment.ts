@@ -59,7 +59,7 @@ class AlignedSources {
   elsewhereMs(): number {
     const { groups, parallelism } = this.job.manifest;
     const heard = this.heads.map((head) =>
-      head.leastAmong(
+      head.input.leastAmong(
         ({ edge, from }) =>
           this.edges.has(edge) && !this.running.has(groups.indexOf(edge.from.group) * parallelism + from),
       ),

@@ -55,7 +55,7 @@ export class SilenceWatch {
 
     const heads = subtasks.flatMap((subtask) => subtask.heads);
     const next = heads.filter(({ operator }) => operator.inputs.some(({ from }) => from.head === source.head));
-    const isAnotherBehind = next.length > 0 && next.every(({ watermarkMs }) => watermarkMs < leastMs);
+    const isAnotherBehind = next.length > 0 && next.every(({ input }) => input.time.watermarkMs < leastMs);
     const mayBeWaitedFor =
       subtasks.length < this.job.manifest.subtaskCount ||
       heads.some((head) => head.waitsForEventTime) ||
