@@ -210,6 +210,17 @@ describe('retention that has passed the job', () => {
   });
 });
 
+describe('a topic that has just been created', () => {
+  it('is found although the first broker to be asked has not heard of it', async () => {
+    const cluster = clusterFor(copying({ topic: 'new' }));
+    const process = cluster.start();
+    await at(cluster, 'after', 'partitionCounts', () => cluster.kafka.createTopic('new'));
+    cluster.write('new', [1]);
+    await cluster.clock.advance(2000);
+    expect([process.error, cluster.read('out')]).toEqual([undefined, [1]]);
+  });
+});
+
 describe('a partition that is added', () => {
   it('is read from its beginning by a job that started at latest', async () => {
     const cluster = clusterFor(counting({ startFrom: 'latest' }), {}, { spare: 1 });

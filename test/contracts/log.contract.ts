@@ -79,7 +79,7 @@ export function describeLogContract(name, createLog, unique) {
       await eventually(async () =>
         expect([...(await log.partitionCounts([topic, unique('missing')]))]).toEqual([[topic, 3]]),
       );
-      expect(await log.listTopics()).toContain(topic);
+      await eventually(async () => expect(await log.listTopics()).toContain(topic));
       expect(await log.topicConfig(topic)).toMatchObject({ 'cleanup.policy': 'compact' });
     });
 

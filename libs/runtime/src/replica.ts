@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { BadRecordError, ignore, messageOf, MillraceError, Wakeup } from '@millrace/base';
 import type { JobPlan } from '@millrace/core';
-import { isLogError, missingTopic, type PartitionOffset, settledWithin, sleep } from '@millrace/ports';
+import { isLogError, type PartitionOffset, settledWithin, sleep } from '@millrace/ports';
 import { Committer } from './checkpoint/committer';
 import { KnownRules } from './checkpoint/topic-rules';
 import { checkDeadLetterTopic } from './dead-letters/dead-letters';
@@ -9,6 +9,7 @@ import { Membership } from './group/membership';
 import { StrayTransactions } from './group/stray-transactions';
 import { type Job, type JobSettings, type Services, topicsOfJob, transactionTimeoutMs } from './job';
 import { openManifest } from './manifest/manifest';
+import { checkTopicsExist } from './manifest/job-topics';
 import { findSourceTopics, kafkaSourcesOf, namedTopics } from './manifest/source-topics';
 import { SkipCounter } from './worker/skip-counter';
 import { type ReplicaParts, Worker } from './worker/worker';
@@ -50,8 +51,7 @@ export class Replica {
         ...outline.operators.flatMap(({ node }) => node.sink?.topics ?? []),
         ...(settings.deadLetterTopic === undefined ? [] : [settings.deadLetterTopic]),
       ];
-      const existing = await log.partitionCounts(named);
-      for (const topic of named) if (!existing.has(topic)) throw missingTopic(topic);
+      await checkTopicsExist(services, named);
       if (settings.deadLetterTopic !== undefined) await checkDeadLetterTopic(log, settings.deadLetterTopic);
 
       const counts = await findSourceTopics(log, outline, settings);

@@ -1,13 +1,26 @@
 import { MillraceError } from '@millrace/base';
 import { MAX_ENTRY_BYTES } from '@millrace/core';
-import type { Log, TopicSpec } from '@millrace/ports';
-import type { JobTopics } from '../job';
+import { type Log, missingTopic, sleep, type TopicSpec } from '@millrace/ports';
+import type { JobTopics, Services } from '../job';
 
 const DAY_MS = 86_400_000;
 const KEPT = { 'cleanup.policy': 'delete', 'retention.ms': '-1', 'retention.bytes': '-1' };
 const COMPACTED = { 'cleanup.policy': 'compact' };
 // Space is freed a segment at a time, and the segment being written is never compacted.
 const SIZES = { 'max.message.bytes': String(MAX_ENTRY_BYTES + 2 ** 20), 'segment.bytes': String(64 * 2 ** 20) };
+
+const LOOKUP = { attempts: 4, pauseMs: 100 };
+
+/** For the user's topics. One that has just been created takes a moment to reach every broker. */
+export async function checkTopicsExist({ log, clock }: Services, topics: readonly string[]): Promise<void> {
+  for (let [missing, attempt] = [topics, 1]; ; attempt++) {
+    const found = await log.partitionCounts(missing);
+    missing = missing.filter((topic) => !found.has(topic));
+    if (missing.length === 0) return;
+    if (attempt === LOOKUP.attempts) throw missingTopic(missing[0]);
+    await sleep(clock, LOOKUP.pauseMs, new AbortController().signal);
+  }
+}
 
 export async function createManifestTopic(log: Log, topics: JobTopics): Promise<void> {
   await ensureTopic(log, { topic: topics.manifest, partitions: 1, config: KEPT }, KEPT);
