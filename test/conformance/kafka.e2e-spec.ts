@@ -1,17 +1,11 @@
-import { json, kafkaSink, kafkaSource, StreamExecutionEnvironment } from 'millrace';
+import { json, kafkaSink, kafkaSource } from 'millrace';
+import { cluster } from '../support/cluster';
 import { recordingLogger } from '../support/rows';
-import { brokers, redisUrl, until, useServices } from '../support/services';
+import { until, useServices } from '../support/services';
 import { describeWithData } from '../support/shared-data';
 import { CASES, expectFlinksRows, INPUTS, rowsOf, strategyFor } from './cases';
 
 const services = useServices();
-const cluster = (options) =>
-  StreamExecutionEnvironment.createClusterEnvironment({
-    kafka: { brokers },
-    redis: redisUrl,
-    logger: recordingLogger(),
-    ...options,
-  });
 
 describeWithData("Flink's rows through Kafka, at parallelism 3 on two replicas", () => {
   const topics = {};

@@ -5,24 +5,17 @@ import {
   kafkaRecordSource,
   kafkaSink,
   kafkaSource,
-  StreamExecutionEnvironment,
   text,
   TumblingEventTimeWindows,
 } from 'millrace';
 import { countPerWindow, monotonous } from '../simulation/engine/scenario';
+import { cluster } from '../support/cluster';
 import { range } from '../support/local';
 import { recordingLogger } from '../support/rows';
-import { brokers, redisUrl, until, useServices } from '../support/services';
+import { until, useServices } from '../support/services';
 
 const services = useServices();
 const newTopic = (...settings) => services.createTopic(services.unique('topic'), ...settings);
-const cluster = (options = {}) =>
-  StreamExecutionEnvironment.createClusterEnvironment({
-    kafka: { brokers },
-    redis: redisUrl,
-    logger: recordingLogger(),
-    ...options,
-  });
 const asValues = (events, partition) => events.map((event) => ({ value: JSON.stringify(event), partition }));
 
 async function readRecords(topic) {

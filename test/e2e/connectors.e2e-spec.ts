@@ -1,17 +1,11 @@
 import { createServer } from 'node:net';
-import { json, kafkaRecordSource, kafkaSink, kafkaSource, StreamExecutionEnvironment, text } from 'millrace';
-import { failureOf, recordingLogger } from '../support/rows';
-import { brokers, kafkaTool, readWithJava, redisUrl, until, useServices } from '../support/services';
+import { json, kafkaRecordSource, kafkaSink, kafkaSource, text } from 'millrace';
+import { cluster } from '../support/cluster';
+import { failureOf } from '../support/rows';
+import { kafkaTool, readWithJava, until, useServices } from '../support/services';
 
 const services = useServices();
 const newTopic = (...settings) => services.createTopic(services.unique('topic'), ...settings);
-const cluster = (options = {}) =>
-  StreamExecutionEnvironment.createClusterEnvironment({
-    kafka: { brokers },
-    redis: redisUrl,
-    logger: recordingLogger(),
-    ...options,
-  });
 const readRecords = (topic, format = text()) =>
   cluster()
     .fromSource(kafkaRecordSource({ topic, format, bounded: true }))
