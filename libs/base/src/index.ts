@@ -1,8 +1,10 @@
 export { Coalescer, type Deferred, deferred, ignore, Wakeup } from './async';
+export { borrowBuffer, returnBuffer } from './bytes/buffer-pool';
 export { ByteReader } from './bytes/byte-reader';
 export { asBuffer, ByteWriter, viewOf } from './bytes/byte-writer';
 export { latin1 } from './bytes/latin1';
 export { partitionForKey } from './bytes/murmur2';
+export { copyBytes, equalBytes, putVarint, toZigzag } from './bytes/raw-bytes';
 export {
   checkFunction,
   checkOptionNames,

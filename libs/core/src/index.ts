@@ -100,8 +100,10 @@ export {
 export { Domain, type Timer } from './state/entries';
 export { isExpiryTimer, sweepExpired } from './state/expiry';
 export { type StateAccess, stateAccess, StateScope } from './state/handles';
-export { type CacheUsage, KeyedState } from './state/keyed-state';
-export { type CommittedState, StatePager } from './state/state-pager';
+export type { CacheUsage, CommittedState, KeyCache } from './state/key-cache';
+export { KeyedState } from './state/keyed-state';
+export { PackedValues } from './state/packed/packed-values';
+export { StatePager } from './state/state-pager';
 export { END_OF_TIME, EventTime, FIRST_LOOP_MARK, LAST_TIME, NO_WATERMARK, toTimestamp } from './watermarks/time';
 export {
   type TimestampAssigner,

@@ -2,12 +2,12 @@ import { type ByteWriter, InvalidOptionError, typeOf } from '@millrace/base';
 
 /** Turns a record's bytes into an element and back. Throwing from either makes the record a bad one. */
 export interface Format<T> {
-  /** `bytes` is a view of a larger buffer, so copy what you keep. */
+  /** The element may keep `bytes`, or views of them. */
   decode(bytes: Buffer): T;
   encode(value: T): Uint8Array;
 }
 
-/** A format as the runtime calls it, with no `Buffer` made per record. */
+/** A format as the runtime calls it, with no `Buffer` made per record. What it reads shares no memory with `buffer`. */
 export interface Codec<T> {
   read(buffer: Buffer, start: number, end: number): T;
   write(value: T, out: ByteWriter): void;
@@ -37,7 +37,12 @@ export function codecOf<T>(format: Format<T>, what: string): Codec<T> {
   }
   return (
     (builtInCodecs.get(format) as Codec<T> | undefined) ?? {
-      read: (buffer, start, end) => format.decode(buffer.subarray(start, end)),
+      read(buffer, start, end) {
+        // A copy, because the buffer will be used again, and many decoders return views of their input.
+        const bytes = Buffer.allocUnsafe(end - start);
+        buffer.copy(bytes, 0, start, end);
+        return format.decode(bytes);
+      },
       write(value, out) {
         const bytes = format.encode(value);
         if (!ArrayBuffer.isView(bytes)) throw new TypeError(`The format's encode returned ${typeOf(bytes)}, not bytes`);

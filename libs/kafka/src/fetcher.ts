@@ -1,4 +1,4 @@
-import { type Deferred, deferred } from '@millrace/base';
+import { type Deferred, deferred, returnBuffer } from '@millrace/base';
 import { partitionId } from '@millrace/ports';
 import type { Connections } from './connection/connections';
 import type { Address } from './connection/kafkajs-seam';
@@ -6,8 +6,13 @@ import { type FetchAnswer, fetchRequest, type Wanted } from './protocol/partitio
 
 const MAX_WAIT_MS = 250;
 
+/** The partitions of one fetch share a buffer, which is returned when each that has records has released it. */
+export interface Fetched extends FetchAnswer {
+  readonly release: (() => void) | undefined;
+}
+
 interface Read extends Wanted {
-  readonly answer: Deferred<FetchAnswer | undefined>;
+  readonly answer: Deferred<Fetched | undefined>;
   /** It has found nothing without waiting, so only a poll is left for it. */
   hasTried: boolean;
 }
@@ -28,7 +33,7 @@ export class Fetcher {
   ) {}
 
   /** A throttled broker leaves partitions out, and then there is no answer. */
-  read(wanted: Wanted): Promise<FetchAnswer | undefined> {
+  read(wanted: Wanted): Promise<Fetched | undefined> {
     const read: Read = { ...wanted, answer: deferred(), hasTried: false };
     this.waiting.push(read);
     this.schedule();
@@ -79,9 +84,8 @@ export class Fetcher {
     this.busy[lane] = true;
     try {
       const request = fetchRequest(this.inTurn([...reads.values()]), lane === 'poll' ? MAX_WAIT_MS : 0);
-      const answers = new Map(
-        (await this.connections.send(this.broker, lane, request)).map((each) => [partitionId(each), each]),
-      );
+      const fetched = sharingBuffer(await this.connections.send(this.broker, lane, request));
+      const answers = new Map(fetched.map((each) => [partitionId(each), each]));
       for (const [id, read] of reads) {
         const answer = answers.get(id);
         if (lane === 'fetch' && answer?.errorCode === 0 && answer.batches.length === 0)
@@ -94,4 +98,14 @@ export class Fetcher {
     this.busy[lane] = false;
     this.schedule();
   }
+}
+
+function sharingBuffer(answers: readonly FetchAnswer[]): Fetched[] {
+  const holders = new Set(answers.filter(({ batches }) => batches.length > 0));
+  return answers.map((answer) => {
+    const release = (): void => {
+      if (holders.delete(answer) && holders.size === 0) returnBuffer(answer.batches);
+    };
+    return { ...answer, release: holders.has(answer) ? release : undefined };
+  });
 }

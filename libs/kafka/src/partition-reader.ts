@@ -42,7 +42,7 @@ export class PartitionReader {
           if (lastEpoch !== undefined)
             this.trails.set(partitionId(from), { offset: nextOffset, batchEpoch: lastEpoch, leader });
           const stalled = from.offset >= answer.stableOffset && answer.stableOffset < answer.highWatermark;
-          return { blocks, nextOffset, stalled, isAtEnd: nextOffset >= answer.highWatermark };
+          return { blocks, nextOffset, stalled, isAtEnd: nextOffset >= answer.highWatermark, release: answer.release };
         } catch (cause) {
           if (++damagedFetches < MAX_DAMAGED_FETCHES) throw new BadAnswer(messageOf(cause));
           const problem = `Topic "${from.topic}", partition ${from.partition} cannot be read. ${messageOf(cause)}.`;

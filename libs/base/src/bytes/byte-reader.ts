@@ -1,31 +1,39 @@
 import { viewOf } from './byte-writer';
 
+const endsEarly = (): RangeError => new RangeError('The data ends too early');
+
+const fromLongZigzag = (value: number): number => (value % 2 === 0 ? value / 2 : -(value + 1) / 2);
+
 /** Reads what `ByteWriter` writes. Reading past the end throws a `RangeError`. */
 export class ByteReader {
   readonly buffer: Buffer;
+  readonly view: DataView;
   position: number;
-  private readonly view: DataView;
+  /** The buffer's length, which is quicker to read here. */
+  private readonly end: number;
 
   constructor(buffer: Buffer, position = 0) {
     this.buffer = buffer;
     this.position = position;
     this.view = viewOf(buffer);
+    this.end = buffer.length;
   }
 
   get remaining(): number {
-    return this.buffer.length - this.position;
+    return this.end - this.position;
   }
 
   /** Moves past `length` bytes and returns where they start. */
   skip(length: number): number {
     const start = this.position;
-    if (length < 0 || start + length > this.buffer.length) throw new RangeError('The data ends too early');
+    if (length < 0 || start + length > this.end) throw endsEarly();
     this.position = start + length;
     return start;
   }
 
   uint8(): number {
-    return this.buffer[this.skip(1)];
+    if (this.position >= this.end) throw endsEarly();
+    return this.buffer[this.position++];
   }
 
   int16(): number {
@@ -49,8 +57,12 @@ export class ByteReader {
   }
 
   varint(): number {
-    let value = 0;
-    for (let shift = 0; shift < 28; shift += 7) {
+    const byte = this.uint8();
+    return byte < 0x80 ? byte : this.widerVarint(byte & 0x7f);
+  }
+
+  private widerVarint(value: number): number {
+    for (let shift = 7; shift < 28; shift += 7) {
       const byte = this.uint8();
       value |= (byte & 0x7f) << shift;
       if (byte < 0x80) return value;
@@ -69,8 +81,7 @@ export class ByteReader {
 
   zigzag(): number {
     const value = this.varint();
-    if (value <= 0x7fffffff) return (value >>> 1) ^ -(value & 1);
-    return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
+    return value <= 0x7fffffff ? (value >>> 1) ^ -(value & 1) : fromLongZigzag(value);
   }
 
   /** A view, not a copy. */

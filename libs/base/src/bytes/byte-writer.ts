@@ -1,3 +1,6 @@
+import { borrowBuffer, returnBuffer } from './buffer-pool';
+import { copyBytes, putVarint, toZigzag } from './raw-bytes';
+
 const EMPTY = Buffer.alloc(0);
 const MIN_CAPACITY = 256;
 /** Up to this length, a loop in JavaScript beats a call into the runtime. */
@@ -8,18 +11,26 @@ export class ByteWriter {
   buffer: Buffer = EMPTY;
   view: DataView = viewOf(EMPTY);
   position = 0;
+  /** The buffer's length, which is quicker to read here. */
+  private capacity = 0;
   private nextCapacity = MIN_CAPACITY;
+
+  /** If `isPooled`, what it hands over may be given to `returnBuffer`. */
+  constructor(private readonly isPooled = false) {}
 
   /** Makes room for `length` more bytes. It may replace `buffer` and `view`. */
   reserve(length: number): void {
-    if (this.position + length > this.buffer.length) this.grow(length);
+    if (this.position + length > this.capacity) this.grow(length);
   }
 
   private grow(length: number): void {
-    const larger = Buffer.allocUnsafe(Math.max(this.nextCapacity, 2 * this.buffer.length, this.position + length));
+    const capacity = Math.max(this.nextCapacity, 2 * this.buffer.length, this.position + length);
+    const larger = this.isPooled ? borrowBuffer(capacity) : Buffer.allocUnsafe(capacity);
     this.buffer.copy(larger, 0, 0, this.position);
+    if (this.isPooled) returnBuffer(this.buffer);
     this.buffer = larger;
     this.view = viewOf(larger);
+    this.capacity = larger.length;
   }
 
   /** What has been written. Only valid until the next write. */
@@ -32,7 +43,7 @@ export class ByteWriter {
     const bytes = this.peek();
     this.nextCapacity = MIN_CAPACITY + bytes.length + (bytes.length >> 3);
     this.buffer = EMPTY;
-    this.position = 0;
+    this.position = this.capacity = 0;
     return bytes;
   }
 
@@ -71,18 +82,13 @@ export class ByteWriter {
   /** For safe integers from zero up. */
   varint(value: number): this {
     this.reserve(8);
-    const buffer = this.buffer;
-    let position = this.position;
-    for (; value > 0x7fffffff; value = Math.floor(value / 128)) buffer[position++] = (value & 0x7f) | 0x80;
-    for (; value > 0x7f; value >>>= 7) buffer[position++] = (value & 0x7f) | 0x80;
-    buffer[position++] = value;
-    this.position = position;
+    this.position = putVarint(this.buffer, this.position, value);
     return this;
   }
 
   /** For integers within 2^52 of zero. */
   zigzag(value: number): this {
-    return this.varint(value < 0 ? -2 * value - 1 : 2 * value);
+    return this.varint(toZigzag(value));
   }
 
   bytes(source: Uint8Array, start = 0, end = source.length): this {
@@ -95,6 +101,14 @@ export class ByteWriter {
       this.buffer.set(length === source.length ? source : source.subarray(start, end), this.position);
     }
     this.position += length;
+    return this;
+  }
+
+  /** Quicker than `bytes` for a short run, because it needs no view of the run. */
+  copy(source: DataView, start: number, end: number): this {
+    this.reserve(end - start);
+    copyBytes(source, start, end, this.view, this.position);
+    this.position += end - start;
     return this;
   }
 

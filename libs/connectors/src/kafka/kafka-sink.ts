@@ -77,7 +77,7 @@ class KafkaSinkOperator<T, V> implements Output {
       records = topic.partitionFor(key.buffer, keyLength).writer();
       const before = records.sizeBytes;
       const writer = value === undefined ? undefined : this.codec;
-      records.append(timestampMs, key.buffer, keyLength, value as V, writer, headers);
+      records.append(timestampMs, key.view, keyLength, value as V, writer, headers);
       if (records.sizeBytes - before > rules.maxRecordBytes) {
         throw new RangeError(
           `Its output takes ${records.sizeBytes - before} bytes, more than max.message.bytes of topic "${this.lastTopic}" allows`,

@@ -1,4 +1,4 @@
-import { ByteWriter, compile } from '@millrace/base';
+import { ByteWriter, compile, viewOf } from '@millrace/base';
 
 /** An object with more fields is written as a dictionary. */
 const MAX_FIELDS = 64;
@@ -19,7 +19,7 @@ export class Shape {
   private readonly size: number;
   private lastChild: Shape | undefined = undefined;
   private children: Map<string, Shape> | undefined = undefined;
-  private encoded: Buffer | undefined = undefined;
+  private encoded: DataView | undefined = undefined;
   private uses = 0;
   private compiled: ((source: FieldSource) => object) | undefined = undefined;
 
@@ -61,13 +61,13 @@ export class Shape {
   }
 
   /** The number of names, then each. */
-  get definition(): Buffer {
-    this.encoded ??= Buffer.from(
-      this.names()
-        .reduce((out, name) => out.string(name), new ByteWriter().varint(this.size))
-        .peek(),
-    );
-    return this.encoded;
+  get definition(): DataView {
+    return (this.encoded ??= this.encode());
+  }
+
+  private encode(): DataView {
+    const out = this.names().reduce((out, name) => out.string(name), new ByteWriter().varint(this.size));
+    return viewOf(new Uint8Array(out.peek()));
   }
 
   /** Makes an object from the next values. */

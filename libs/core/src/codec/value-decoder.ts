@@ -1,31 +1,49 @@
-import { type ByteReader, latin1 } from '@millrace/base';
+import { type ByteReader, equalBytes, latin1 } from '@millrace/base';
 import { Shape } from './shape';
 import { checkDepth, Tag, TYPED_ARRAYS } from './value-kinds';
 
 const damaged = (what: string): RangeError => new RangeError(`A stored value has ${what} that no encoder writes`);
 
+/** Every entry of state spells out its field names, and comparing them with those of the last few saves decoding them. */
+const recentShapes: Shape[] = [];
+const MAX_RECENT_SHAPES = 8;
+
 /** Reads what a `ValueEncoder` wrote between two resets. Nothing that it returns shares memory with the input. */
 export class ValueDecoder {
   key: string | undefined = undefined;
   private readonly shapes: Shape[] = [];
+  private shapeCount = 0;
   private depth = 0;
 
-  constructor(private readonly input: ByteReader) {}
+  constructor(private input: ByteReader) {}
+
+  reset(input: ByteReader): this {
+    this.input = input;
+    this.shapeCount = this.depth = 0;
+    return this;
+  }
 
   read(): unknown {
     const { input } = this;
     const tag: Tag = input.uint8();
+    if (tag === Tag.Integer) return input.zigzag();
+    return tag === Tag.SameAsKey ? this.key : this.readTagged(tag);
+  }
+
+  /** Apart from `read`, which is then small enough to be inlined for each field. */
+  private readTagged(tag: Tag): unknown {
+    const { input } = this;
     switch (tag) {
-      case Tag.Integer:
-        return input.zigzag();
       case Tag.Float:
         return input.float64();
       case Tag.Ascii:
         return latin1(input.buffer, input.skip(input.varint()), input.position);
-      case Tag.SameAsKey:
-        return this.key;
-      case Tag.KnownShape:
-        return this.readFields(this.shapes[input.varint()]);
+      case Tag.KnownShape: {
+        const number = input.varint();
+        return this.readFields(number < this.shapeCount ? this.shapes[number] : undefined);
+      }
+      case Tag.NewShape:
+        return this.readFields((this.shapes[this.shapeCount++] = this.readShape()));
       case Tag.Undefined:
         return undefined;
       case Tag.Null:
@@ -65,8 +83,6 @@ export class ValueDecoder {
         return new Map(this.readPairs());
       case Tag.Dictionary:
         return this.readDictionary();
-      case Tag.NewShape:
-        return this.readFields(this.readShape());
       default:
         throw new RangeError(`A stored value has the unknown tag ${tag}`);
     }
@@ -110,10 +126,22 @@ export class ValueDecoder {
   }
 
   private readShape(): Shape {
+    const { input } = this;
+    for (let index = 0; index < recentShapes.length; index++) {
+      const { definition } = recentShapes[index];
+      const length = definition.byteLength;
+      if (length > input.remaining || !equalBytes(definition, 0, input.view, input.position, length)) continue;
+      input.position += length;
+      return recentShapes[index];
+    }
+    return this.readNames();
+  }
+
+  private readNames(): Shape {
     let shape: Shape | undefined = Shape.empty();
     for (let left = this.input.varint(); left > 0 && shape; left--) shape = shape.with(this.input.string());
     if (!shape) throw damaged('a shape');
-    this.shapes.push(shape);
+    if (recentShapes.unshift(shape) > MAX_RECENT_SHAPES) recentShapes.pop();
     return shape;
   }
 }

@@ -1,4 +1,4 @@
-import type { ByteWriter } from '@millrace/base';
+import { type ByteWriter, putVarint, toZigzag } from '@millrace/base';
 import { Shape } from './shape';
 import { checkDepth, isPlainObject, Tag, tagOfObject, typedArrayIndex, unsupportedType } from './value-kinds';
 
@@ -16,13 +16,15 @@ export class ValueEncoder {
   }
 
   write(value: unknown, out: ByteWriter, depth = 0): void {
-    if (typeof value === 'number') {
-      if ((value | 0) === value && (value !== 0 || 1 / value > 0)) out.uint8(Tag.Integer).zigzag(value);
-      else out.uint8(Tag.Float).float64(value);
-    } else if (typeof value === 'string') {
-      if (value === this.key) out.uint8(Tag.SameAsKey);
-      else writeString(value, out);
-    } else if (typeof value === 'object') {
+    if (typeof value === 'number') writeNumber(value, out);
+    else if (typeof value !== 'string') this.writeComposite(value, out, depth);
+    else if (value === this.key) out.uint8(Tag.SameAsKey);
+    else writeString(value, out);
+  }
+
+  /** Apart from `write`, which is then small enough to be inlined for each field. */
+  private writeComposite(value: unknown, out: ByteWriter, depth: number): void {
+    if (typeof value === 'object') {
       checkDepth(depth);
       if (value === null) out.uint8(Tag.Null);
       else if (Array.isArray(value)) this.writeAll(value, value.length, out.uint8(Tag.Array), depth);
@@ -72,7 +74,8 @@ export class ValueEncoder {
     }
     if (this.firstShape) this.otherShapes.set(shape, this.otherShapes.size + 1);
     else this.firstShape = shape;
-    out.uint8(Tag.NewShape).bytes(shape.definition);
+    const { definition } = shape;
+    out.uint8(Tag.NewShape).copy(definition, 0, definition.byteLength);
   }
 
   private writeOther(value: object, out: ByteWriter, depth: number): void {
@@ -95,10 +98,28 @@ export class ValueEncoder {
   }
 }
 
+function writeNumber(value: number, out: ByteWriter): void {
+  out.reserve(9);
+  const { buffer, position } = out;
+  if ((value | 0) === value && (value !== 0 || 1 / value > 0)) {
+    buffer[position] = Tag.Integer;
+    out.position = putVarint(buffer, position + 1, toZigzag(value));
+  } else {
+    buffer[position] = Tag.Float;
+    out.view.setFloat64(position + 1, value);
+    out.position = position + 9;
+  }
+}
+
 function writeString(text: string, out: ByteWriter): void {
   const start = out.position;
-  if (out.uint8(Tag.Ascii).varint(text.length).shortAscii(text)) return;
+  // A short text's length takes one byte.
+  if (out.int16((Tag.Ascii << 8) | (text.length & 0x7f)).shortAscii(text)) return;
   out.position = start;
+  writeLongString(text, out);
+}
+
+function writeLongString(text: string, out: ByteWriter): void {
   const length = Buffer.byteLength(text);
   if (length === text.length) out.uint8(Tag.Ascii).varint(length).utf8(text);
   else if (text.isWellFormed()) out.uint8(Tag.Utf8).varint(length).utf8(text);

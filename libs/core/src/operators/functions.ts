@@ -60,7 +60,7 @@ export const running: { scope: StateScope | undefined } = { scope: undefined };
 function runningScope(uid: string): StateScope {
   const { scope } = running;
   // Operators chained behind the keyed one run inside its call, and must not reach its state.
-  if (scope?.state.uid === uid && scope.state.layout === 'entries') return scope;
+  if (scope?.state.uid === uid) return scope;
   throw new InvalidJobError(
     'Keyed state can be used only while a map, flatMap, filter or process right after keyBy handles an element or a timer.',
   );

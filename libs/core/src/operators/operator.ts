@@ -4,6 +4,7 @@ import type { PartitionOutput } from '../state/change-writer';
 import type { Timer } from '../state/entries';
 import type { StateScope } from '../state/handles';
 import type { KeyedState } from '../state/keyed-state';
+import type { PackedValues } from '../state/packed/packed-values';
 import type { EventTime } from '../watermarks/time';
 import type { WatermarkStrategy } from '../watermarks/watermark-strategy';
 import type { Moment } from '../watermarks/watermark-tracker';
@@ -99,8 +100,10 @@ export interface OperatorContext {
   /** For an operator that sets event time. Tells the stages after it. */
   setIdle(isIdle: boolean): void;
 
-  /** For an operator whose node has a layout. */
+  /** For an operator whose node has the layout `entries`. */
   readonly keyed: KeyedState;
+  /** For one with the layout `value`. */
+  readonly values: PackedValues;
   /** For an operator whose node has own state: state of the subtask rather than of a key. */
   readonly own: StateScope;
   readonly accumulators: Accumulators;

@@ -1,5 +1,3 @@
-import { copyWithin } from '../codec/values';
-import { MAX_ENTRY_BYTES } from '../state/change-writer';
 import { ABSENT } from '../state/entries';
 import { addToAccumulator, type Aggregation } from './aggregation';
 import type { FunctionInstance } from './functions';
@@ -22,17 +20,25 @@ export class RollingReduceOperator implements Operator {
   }
 
   push(value: unknown): void {
-    const { keyed, output } = this.context;
+    const { values, output } = this.context;
+    const accumulator = values.read();
     let result: unknown;
     try {
-      result = addToAccumulator(this.aggregation, keyed.current.value, value);
-      // State gets a copy of its own, so that the next call cannot change a row that has been emitted.
-      keyed.setValue(keyed.current, copyWithin(result, MAX_ENTRY_BYTES));
+      result = addToAccumulator(this.aggregation, accumulator, value);
+      values.write(result);
     } catch (error) {
-      // What the call changed in place stays, so the changelog must get it too.
-      if (keyed.current.value !== ABSENT) keyed.setValue(keyed.current, keyed.current.value);
+      if (accumulator !== ABSENT) this.keepChangesTo(accumulator);
       return this.context.reject(error, value);
     }
     output.push(result);
+  }
+
+  /** What a call that threw had changed in place stays, unless that is what state cannot hold. */
+  private keepChangesTo(accumulator: unknown): void {
+    try {
+      this.context.values.write(accumulator);
+    } catch {
+      // The record is rejected already.
+    }
   }
 }

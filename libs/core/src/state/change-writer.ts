@@ -35,7 +35,7 @@ export class ChangeWriter {
     this.closeField();
     const records = this.output.writer();
     const before = records.sizeBytes;
-    records.append(this.timestampMs, this.key.buffer, this.key.position, value, valueWriter);
+    records.append(this.timestampMs, this.key.view, this.key.position, value, valueWriter);
     return records.sizeBytes - before;
   }
 

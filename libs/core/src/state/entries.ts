@@ -5,23 +5,22 @@ import type { TimeWindow } from '../windowing/time-window';
 /** The value of an entry that holds none. `undefined` is a value like any other. */
 export const ABSENT = Symbol('absent');
 
-export type Entry = KeyCell | Pane | Item | Timer;
+export type Entry = Pane | Item | Timer;
 
 export enum Domain {
   EventTime,
   ProcessingTime,
 }
 
-/** All that one operator keeps for one key: the unit of loading and eviction. It is also the key's nameless entry. */
-export class KeyCell {
-  value: unknown = ABSENT;
-  /** Changed since the last cut. */
-  dirty = false;
-  /** What its changelog record takes, or 0 if the changelog has none. */
-  storedBytes = 0;
+/** Up to this many of a key's panes are searched in turn. */
+const MAX_CHAINED_PANES = 8;
 
-  /** By the window's end. Panes that share an end are chained. */
-  panes: Map<number, Pane> | undefined = undefined;
+/** All that one operator keeps for one key: the unit of loading and eviction. */
+export class KeyCell {
+  /** A few panes are one chain, the newest first. Many are found by the window's end, and those that share it are chained. */
+  private chain: Pane | undefined = undefined;
+  private chainsByEnd: Map<number, Pane> | undefined = undefined;
+  private paneCount = 0;
   /** How many values and timers the key has. */
   entryCount = 0;
   /** The checkpoint that has, or will have, its last change. It cannot be evicted before the store has that. */
@@ -33,14 +32,65 @@ export class KeyCell {
   index: unknown = undefined;
 
   constructor(readonly key: Key) {}
+
+  findPane(window: TimeWindow): Pane | undefined {
+    let pane = this.chainsByEnd === undefined ? this.chain : this.chainsByEnd.get(window.end);
+    for (; pane !== undefined; pane = pane.next)
+      if (pane.window === window || (pane.window.end === window.end && pane.window.start === window.start)) break;
+    return pane;
+  }
+
+  addPane(pane: Pane): void {
+    if (++this.paneCount > MAX_CHAINED_PANES && this.chainsByEnd === undefined) {
+      const panes = this.panes();
+      this.chain = undefined;
+      this.chainsByEnd = new Map();
+      for (const each of panes) this.link(each);
+    }
+    this.link(pane);
+  }
+
+  removePane(pane: Pane): void {
+    const { chainsByEnd } = this;
+    let before = (chainsByEnd === undefined ? this.chain : chainsByEnd.get(pane.window.end))!;
+    if (before !== pane) {
+      while (before.next !== pane) before = before.next!;
+      before.next = pane.next;
+    } else if (chainsByEnd === undefined) {
+      this.chain = pane.next;
+    } else if (pane.next) {
+      chainsByEnd.set(pane.window.end, pane.next);
+    } else {
+      chainsByEnd.delete(pane.window.end);
+    }
+    if (--this.paneCount === 0) this.chainsByEnd = undefined;
+  }
+
+  panes(): Pane[] {
+    const panes: Pane[] = [];
+    for (let pane of this.chainsByEnd?.values() ?? [this.chain]) for (; pane; pane = pane.next) panes.push(pane);
+    return panes;
+  }
+
+  private link(pane: Pane): void {
+    const { chainsByEnd } = this;
+    pane.next = chainsByEnd === undefined ? this.chain : chainsByEnd.get(pane.window.end);
+    if (chainsByEnd === undefined) this.chain = pane;
+    else chainsByEnd.set(pane.window.end, pane);
+  }
 }
 
 /** One key's share of one window. State and timers outside any window are in the global window's pane. */
 export class Pane {
   /** A window's accumulator. */
   value: unknown = ABSENT;
+  /** Changed since it was last written. */
   dirty = false;
+  /** What its changelog record takes, or 0 if the changelog has none. */
   storedBytes = 0;
+  /** The window's operator knows that it has the timers which every element would set. It is not stored. */
+  isScheduled = false;
+  next: Pane | undefined = undefined;
   /** Named state. There are few, so they are searched in turn. */
   slots: Slot[] | undefined = undefined;
   /** Most panes have one timer, which needs no map. The others are by domain and time. */
@@ -50,7 +100,6 @@ export class Pane {
   constructor(
     readonly cell: KeyCell,
     readonly window: TimeWindow,
-    public next: Pane | undefined,
   ) {}
 }
 
@@ -109,12 +158,6 @@ export class Timer {
     readonly domain: Domain,
     readonly timeMs: number,
   ) {}
-}
-
-export function* panesOf(cell: KeyCell): Generator<Pane> {
-  for (const first of cell.panes?.values() ?? []) {
-    for (let pane: Pane | undefined = first; pane; pane = pane.next) yield pane;
-  }
 }
 
 export function slotOf(pane: Pane, name: string): Slot | undefined {

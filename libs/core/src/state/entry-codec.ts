@@ -6,7 +6,7 @@ import { decodeKey, type Key, writeKey } from '../codec/keys';
 import { decodeValue, standaloneValue } from '../codec/values';
 import { TimeWindow } from '../windowing/time-window';
 import type { ChangeWriter } from './change-writer';
-import { Domain, type Entry, Item, KeyCell, Pane, Timer } from './entries';
+import { Domain, type Entry, Item, Pane, Timer } from './entries';
 
 const PANE = 0x77; // "w"
 const ITEM = 0x69; // "i"
@@ -28,11 +28,6 @@ const readTime = (reader: ByteReader): number => (reader.int32() - TIME_BIAS) * 
 const writeWindow = ({ window }: Pane, out: ByteWriter): ByteWriter => out.float64(window.start).float64(window.end);
 
 export function writeName(entry: Entry, operator: Buffer, changes: ChangeWriter): void {
-  if (entry instanceof KeyCell) {
-    writeKey(entry.key, changes.begin(ChangeKind.Value, operator));
-    changes.beginName();
-    return;
-  }
   const pane = entry instanceof Pane ? entry : entry.pane;
   writeKey(pane.cell.key, changes.begin(entry instanceof Timer ? ChangeKind.Timer : ChangeKind.Entry, operator));
   const out = changes.beginName();
@@ -48,7 +43,7 @@ export function writeName(entry: Entry, operator: Buffer, changes: ChangeWriter)
 
 /** For a message. It shows the key, because nothing else would lead to the records that are to blame. */
 export function describeEntry(entry: Entry): string {
-  const { key } = entry instanceof KeyCell ? entry : entry instanceof Pane ? entry.cell : entry.pane.cell;
+  const { key } = entry instanceof Pane ? entry.cell : entry.pane.cell;
   const name = entry instanceof Item && !entry.name.startsWith('\0') ? ` ${JSON.stringify(entry.name)}` : '';
   return `The state${name} of the key ${inspect(key, { maxStringLength: 100, maxArrayLength: 8, breakLength: Infinity })}`;
 }

@@ -1,6 +1,6 @@
 // State with a time to live. Reads never see what has expired, and one timer per key and domain removes it in time.
 import { TimeWindow } from '../windowing/time-window';
-import { type Domain, type Item, itemsOf, panesOf, type Timer, timersOf } from './entries';
+import { type Domain, type Item, itemsOf, type Timer, timersOf } from './entries';
 import type { KeyedState } from './keyed-state';
 
 /** No element falls into it. Its pane holds the timers that the operator is not told of. */
@@ -20,7 +20,7 @@ export function expireAt(state: KeyedState, item: Item, domain: Domain, timeMs: 
 
 export function sweepExpired(state: KeyedState, { pane: own, domain, timeMs }: Timer): void {
   let [firstMs, lastMs] = [Infinity, -Infinity];
-  for (const item of [...panesOf(own.cell)].flatMap(({ slots = [] }) => slots.flatMap(itemsOf))) {
+  for (const item of own.cell.panes().flatMap(({ slots = [] }) => slots.flatMap(itemsOf))) {
     if (item.expiresIn !== domain || item.expiresAtMs === Infinity) continue;
     if (item.expiresAtMs <= timeMs) state.removeItem(item);
     else [firstMs, lastMs] = [Math.min(firstMs, item.expiresAtMs), Math.max(lastMs, item.expiresAtMs)];

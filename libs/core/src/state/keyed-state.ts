@@ -1,5 +1,5 @@
 import { ByteWriter } from '@millrace/base';
-import type { StateLayout, StoredEntry } from '@millrace/ports';
+import type { StoredEntry } from '@millrace/ports';
 import { idOfKey, type Key, type KeyId } from '../codec/keys';
 import { decodeValue, standaloneValue } from '../codec/values';
 import { GLOBAL_WINDOW, type TimeWindow } from '../windowing/time-window';
@@ -13,7 +13,6 @@ import {
   itemsOf,
   KeyCell,
   Pane,
-  panesOf,
   type Slot,
   slotOf,
   Table,
@@ -21,11 +20,11 @@ import {
   timersOf,
 } from './entries';
 import { describeEntry, parseItem, parseName, writeName, writeValue } from './entry-codec';
+import type { CacheUsage } from './key-cache';
 import { TimerQueue } from './timer-queue';
 
 // Estimates of heap use, for the cache's bound.
 const CELL_BYTES = 180;
-const PANE_TABLE_BYTES = 200;
 const PANE_BYTES = 220;
 const ITEM_BYTES = 170;
 const TIMER_BYTES = 110;
@@ -34,17 +33,7 @@ const HEAP_BYTES_PER_STORED_BYTE = 2;
 
 const scratch = new ByteWriter();
 
-/** Shared by all the state of a replica. */
-export interface CacheUsage {
-  bytes: number;
-}
-
-/**
- * One operator's state in one subtask: the cached keys, whole, and what has changed in them since the last cut.
- *
- * A changed key stays cached until the store has the change. So for a cached key the cache is the truth, deletions
- * and fired timers included, and for any other key the store is.
- */
+/** The cached keys of an operator that keeps entries, as objects, and what has changed in them. See `KeyCache`. */
 export class KeyedState {
   readonly cells = new Map<KeyId, KeyCell>();
   /** By domain. */
@@ -62,14 +51,15 @@ export class KeyedState {
   /** This state's part of `usage`. */
   heapBytes = 0;
 
+  /** Those before `writtenCount` have been written ahead of the cut. */
   private changed: Entry[] = [];
+  private writtenCount = 0;
   /** Stands in for the size of changes, which is known only at the cut. */
   private provisionalBytes = 0;
   private readonly uidBytes: Buffer;
 
   constructor(
     readonly uid: string,
-    readonly layout: StateLayout,
     storedKeyCount: number,
     private readonly usage: CacheUsage,
   ) {
@@ -86,24 +76,16 @@ export class KeyedState {
     return cell;
   }
 
-  /** Call this after changing a value in place too. */
-  setValue(cell: KeyCell, value: unknown): void {
-    if (cell.value === ABSENT) this.count(cell, 1);
-    cell.value = value;
-    this.touch(cell, cell);
-  }
-
   /** Makes an empty pane if there is none. Empty panes are not stored, and `dropPane` removes them. */
   pane(cell: KeyCell, window: TimeWindow): Pane {
-    const first = cell.panes?.get(window.end);
-    for (let pane = first; pane !== undefined; pane = pane.next) if (pane.window.start === window.start) return pane;
-    const pane = new Pane(cell, window, first);
-    this.grow(PANE_BYTES + (cell.panes ? 0 : PANE_TABLE_BYTES));
-    (cell.panes ??= new Map()).set(window.end, pane);
+    let pane = cell.findPane(window);
+    if (pane !== undefined) return pane;
+    cell.addPane((pane = new Pane(cell, window)));
+    this.grow(PANE_BYTES);
     return pane;
   }
 
-  /** `ABSENT` clears it. */
+  /** `ABSENT` clears it. Call this after changing a value in place too. */
   setPaneValue(pane: Pane, value: unknown): void {
     const change = Number(value !== ABSENT) - Number(pane.value !== ABSENT);
     if (change !== 0) this.count(pane.cell, change);
@@ -117,16 +99,7 @@ export class KeyedState {
     this.setPaneValue(pane, ABSENT);
     if (pane.slots) for (const item of pane.slots.flatMap(itemsOf)) this.removeItem(item);
     if (pane.timer || pane.moreTimers) for (const timer of timersOf(pane)) this.removeTimer(timer);
-    const panes = pane.cell.panes!;
-    let before = panes.get(pane.window.end)!;
-    if (before !== pane) {
-      while (before.next !== pane) before = before.next!;
-      before.next = pane.next;
-    } else if (pane.next) {
-      panes.set(pane.window.end, pane.next);
-    } else {
-      panes.delete(pane.window.end);
-    }
+    pane.cell.removePane(pane);
     this.grow(-PANE_BYTES);
   }
 
@@ -202,9 +175,14 @@ export class KeyedState {
     this.grow(bytes);
   }
 
-  /** Writes the entries that changed since the last cut. One that came and went in between costs nothing. */
-  cut(changes: ChangeWriter): void {
-    for (const entry of this.changed) {
+  get changeCount(): number {
+    return this.changed.length - this.writtenCount;
+  }
+
+  /** An entry that came and went since it was last written costs nothing. */
+  writeAhead(changes: ChangeWriter, count: number): void {
+    for (const end = Math.min(this.changed.length, this.writtenCount + count); this.writtenCount < end;) {
+      const entry = this.changed[this.writtenCount++];
       entry.dirty = false;
       const present = entry instanceof Timer ? entry.heapIndex >= 0 : entry.value !== ABSENT;
       if (present ? entry instanceof Item && isAsRead(entry) : entry.storedBytes === 0) continue;
@@ -218,8 +196,12 @@ export class KeyedState {
       }
       this.setStoredBytes(entry, bytes);
     }
+  }
+
+  cut(changes: ChangeWriter): void {
+    this.writeAhead(changes, this.changeCount);
     this.grow(-this.provisionalBytes - this.changed.length * CHANGE_BYTES);
-    this.provisionalBytes = 0;
+    this.provisionalBytes = this.writtenCount = 0;
     this.changed = [];
     this.openCheckpoint++;
   }
@@ -232,9 +214,7 @@ export class KeyedState {
     cell.entryCount = entries.length;
     if (entries.length > 0) this.uncachedKeyCount--;
     for (const [name, value] of entries) {
-      if (name.length === 0) cell.value = decodeValue(value);
-      const entry = name.length === 0 ? cell : this.installNamed(cell, name, value);
-      this.setStoredBytes(entry, this.uidBytes.length + name.length + value.length);
+      this.setStoredBytes(this.installNamed(cell, name, value), this.uidBytes.length + name.length + value.length);
     }
   }
 
@@ -243,10 +223,8 @@ export class KeyedState {
     this.cells.delete(idOfKey(cell.key));
     this.emptied.delete(cell);
     if (cell.entryCount > 0) this.uncachedKeyCount++;
-    this.grow(-cellBytes(cell.key) - (cell.panes ? PANE_TABLE_BYTES : 0));
-    this.setStoredBytes(cell, 0);
-    if (!cell.panes) return;
-    for (const pane of panesOf(cell)) {
+    this.grow(-cellBytes(cell.key));
+    for (const pane of cell.panes()) {
       const [timers, items] = [timersOf(pane), pane.slots?.flatMap(itemsOf) ?? []];
       this.grow(-PANE_BYTES - timers.length * TIMER_BYTES - items.length * ITEM_BYTES);
       for (const timer of timers) this.timers[timer.domain].remove(timer);

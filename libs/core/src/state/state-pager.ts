@@ -1,19 +1,14 @@
-import { keyOfTimerMember, type StateLayout, type StoredEntry } from '@millrace/ports';
+import { keyOfTimerMember } from '@millrace/ports';
 import { decodeKey, encodeKey, idOfKey, type Key, type KeyId } from '../codec/keys';
 import { NO_WATERMARK } from '../watermarks/time';
-import { Domain, type KeyCell, panesOf, type Timer, timersOf } from './entries';
+import type { ChangeWriter } from './change-writer';
+import { Domain, type KeyCell, type Timer, timersOf } from './entries';
 import { isTimerMemberOf, timeOfTimerMember, timerIndexBefore } from './entry-codec';
+import type { CommittedState, KeyCache } from './key-cache';
 import type { KeyedState } from './keyed-state';
 
 const TIMERS_PER_PAGE = 1000;
 const DOMAINS = [Domain.EventTime, Domain.ProcessingTime];
-
-/** Reads of a store that has at least every change which has been reported as applied. */
-export interface CommittedState {
-  /** If the keys are large, it answers only for the first ones, and at least for one. */
-  load(operator: string, layout: StateLayout, keys: readonly Buffer[]): Promise<StoredEntry[][]>;
-  timers(operator: string, after: Buffer, limit: number): Promise<Buffer[]>;
-}
 
 /**
  * Moves keys between a `KeyedState` and the store.
@@ -21,7 +16,7 @@ export interface CommittedState {
  * Timers are loaded and evicted with their key. Every timer before its domain's horizon belongs to a cached key, so
  * those can fire from memory. To go further, we page through the store's index and load the keys that it names.
  */
-export class StatePager {
+export class StatePager implements KeyCache {
   private readonly horizons = DOMAINS.map((domain) => ({
     timeMs: NO_WATERMARK,
     member: timerIndexBefore(domain, NO_WATERMARK),
@@ -31,6 +26,49 @@ export class StatePager {
     private readonly state: KeyedState,
     private readonly store: CommittedState,
   ) {}
+
+  get keyCount(): number {
+    return this.state.keyCount;
+  }
+
+  get changeCount(): number {
+    return this.state.changeCount;
+  }
+
+  select(keys: readonly Key[], index: number): boolean {
+    const cell = this.state.cell(keys[index]);
+    if (cell === undefined) return false;
+    this.state.current = cell;
+    return true;
+  }
+
+  /** A key that was given no state is known to have none, as long as the cache has every key that does. */
+  deselect(): void {
+    const { state } = this;
+    const cell = state.current;
+    if (cell.checkpoint === 0 && cell.entryCount === 0 && state.uncachedKeyCount === 0) state.evict(cell);
+  }
+
+  chargeInput(bytes: number): void {
+    this.state.chargeInput(bytes);
+  }
+
+  writeAhead(changes: ChangeWriter, count: number): void {
+    this.state.writeAhead(changes, count);
+  }
+
+  cut(changes: ChangeWriter): void {
+    this.state.cut(changes);
+  }
+
+  close(): void {
+    this.state.close();
+  }
+
+  trim(share: number, appliedCheckpoint: number, dueMs: readonly number[]): void {
+    this.dropEmptied(appliedCheckpoint);
+    if (share < 1) this.shrinkTo(this.state.heapBytes * share, appliedCheckpoint, dueMs);
+  }
 
   /** No timer is due before this. */
   nextTimerMs(domain: Domain): number {
@@ -45,7 +83,6 @@ export class StatePager {
     return horizonMs <= timeMs ? 'page' : undefined;
   }
 
-  /** Loads keys that are not cached, from the first on, in one round trip. Do not evict meanwhile. */
   async loadKeys(keys: Iterable<Key>): Promise<void> {
     const { state } = this;
     const missing = new Map<KeyId, Key>();
@@ -55,7 +92,7 @@ export class StatePager {
     }
     if (missing.size === 0) return;
     const wanted = [...missing.values()];
-    const found = await this.store.load(state.uid, state.layout, wanted.map(encodeKey));
+    const found = await this.store.load(state.uid, 'entries', wanted.map(encodeKey));
     found.forEach((entries, index) => state.install(wanted[index], entries));
   }
 
@@ -73,7 +110,7 @@ export class StatePager {
   }
 
   /** Drops the keys that have no state any more, once the store knows that too. */
-  dropEmptied(appliedCheckpoint: number): void {
+  private dropEmptied(appliedCheckpoint: number): void {
     const { state } = this;
     for (const cell of state.emptied) {
       if (cell.entryCount > 0) state.emptied.delete(cell);
@@ -81,11 +118,8 @@ export class StatePager {
     }
   }
 
-  /**
-   * Evicts keys not used lately, oldest first, until `targetBytes` are left, as far as it may: not those with changes
-   * that the store lacks, and not those with a timer due by `dueMs` of its domain, which would be loaded again at once.
-   */
-  shrinkTo(targetBytes: number, appliedCheckpoint: number, dueMs: readonly number[]): void {
+  /** Oldest first. A key with a timer that is due would be loaded again at once. */
+  private shrinkTo(targetBytes: number, appliedCheckpoint: number, dueMs: readonly number[]): void {
     const { state } = this;
     for (const domain of DOMAINS) this.horizonMs(domain);
     let left = 2 * state.cells.size;
@@ -100,7 +134,7 @@ export class StatePager {
   }
 
   private evictUnlessDue(cell: KeyCell, dueMs: readonly number[]): boolean {
-    const timers = cell.panes ? [...panesOf(cell)].flatMap(timersOf) : [];
+    const timers = cell.panes().flatMap(timersOf);
     if (timers.some(({ domain, timeMs }) => timeMs <= dueMs[domain])) return false;
     this.state.evict(cell);
     for (const { domain, timeMs } of timers) {
@@ -112,7 +146,7 @@ export class StatePager {
 
   private horizonMs(domain: Domain): number {
     const horizon = this.horizons[domain];
-    if (this.state.uncachedKeyCount === 0 || this.state.layout === 'value') horizon.timeMs = Infinity;
+    if (this.state.uncachedKeyCount === 0) horizon.timeMs = Infinity;
     return horizon.timeMs;
   }
 }

@@ -1,5 +1,5 @@
 import { SortedList } from '@millrace/base';
-import { type KeyCell, type Pane, panesOf, slotOf, type Item } from '../state/entries';
+import { type KeyCell, type Pane, slotOf, type Item } from '../state/entries';
 import type { KeyedState } from '../state/keyed-state';
 import { TimeWindow } from './time-window';
 
@@ -27,8 +27,7 @@ export class Sessions {
   }
 
   private constructor(cell: KeyCell) {
-    for (const pane of panesOf(cell))
-      if (slotOf(pane, EXTENT)) this.list.add({ pane, window: Sessions.windowOf(pane) });
+    for (const pane of cell.panes()) if (slotOf(pane, EXTENT)) this.list.add({ pane, window: Sessions.windowOf(pane) });
   }
 
   /** Those that overlap or touch the window, in order. Sessions never overlap each other, so their ends are in order too. */

@@ -6,12 +6,12 @@ import type { StateDescriptor } from '../state/descriptors';
 import { Domain, findTimer, itemsOf, type Pane, type Timer, timersOf } from '../state/entries';
 import { stateAccess, StateScope } from '../state/handles';
 import type { KeyedState } from '../state/keyed-state';
-import { END_OF_TIME, toTimerTime, toTimestamp, visibleWatermark } from '../watermarks/time';
+import { END_OF_TIME, LAST_TIME, toTimerTime, toTimestamp, visibleWatermark } from '../watermarks/time';
 import type { WindowAssigner } from './assigners';
 import type { Evictor } from './evictors';
 import { type Session, Sessions } from './sessions';
 import { TimeWindow, toWindow } from './time-window';
-import type { OnMergeContext, Trigger, TriggerResult } from './trigger';
+import { EventTimeTrigger, type OnMergeContext, type Trigger, type TriggerResult } from './trigger';
 import { AggregatedContents, BufferedContents, type WindowContents } from './window-contents';
 
 /** Turns what a window holds into rows. `scope` is at the window's pane. */
@@ -49,6 +49,8 @@ export class WindowOperator implements Operator, OnMergeContext {
   private readonly fn: WindowFunction;
   private readonly domain: Domain;
   private readonly isMerging: boolean;
+  /** Its trigger does nothing for an element on time but set the same timer again. */
+  private readonly firesOnlyAtEnd: boolean;
   /** The trigger's state in the windows that are being merged, by name. */
   private merging = new Map<string, unknown[]>();
 
@@ -67,6 +69,8 @@ export class WindowOperator implements Operator, OnMergeContext {
     this.fn = spec.createFunction(context, this.scope);
     this.domain = (assigner.isEventTime?.() ?? true) ? Domain.EventTime : Domain.ProcessingTime;
     this.isMerging = assigner.isMerging?.() ?? false;
+    this.firesOnlyAtEnd =
+      spec.trigger === EventTimeTrigger.create() && this.domain === Domain.EventTime && !this.isMerging;
     this.firesAtEnd = this.domain === Domain.ProcessingTime;
   }
 
@@ -176,10 +180,13 @@ export class WindowOperator implements Operator, OnMergeContext {
         }
         isAccepted = true;
         this.scope.window = pane;
-        this.scheduleCleanup(pane, window);
+        if (!pane.isScheduled) this.scheduleCleanup(pane, window);
         // An element may become an accumulator, so each window needs its own.
         this.contents.add(pane, windows.length > 1 ? copyValue(kept) : kept, timestampMs);
+        const waitsForEnd = this.firesOnlyAtEnd && window.end - 1 > watermarkMs && watermarkMs < LAST_TIME;
+        if (waitsForEnd && pane.isScheduled) continue;
         this.carryOut(spec.trigger.onElement(value, timestampMs, window, this), pane, window, false);
+        pane.isScheduled = waitsForEnd;
       }
     } catch (error) {
       return context.reject(error, value);

@@ -20,6 +20,8 @@ const LOGIN_TIMEOUT_MS = 10_000;
 const TICK_MS = 100;
 /** We cannot see a request leave, so a large one gets the time that it takes at 1 MB/s. */
 const SLOW_BYTES_PER_MS = 1000;
+/** Fewer are quicker to copy than to pass to the socket on their own. */
+const MIN_ATTACHED_BYTES = 4096;
 
 /** The broker has sent nothing for too long. */
 export class Silence extends NetworkError {}
@@ -54,6 +56,7 @@ export class BrokerConnection {
     this.address = addressId(broker.connectionPool);
     watchInput(
       this.socket,
+      !config.socketFactory && !config.ssl,
       () => (this.silentMs = 0),
       (isTls) => {
         const problem = `${this.address}: the answer is ${isTls ? 'a TLS alert' : "not in Kafka's protocol"}`;
@@ -96,11 +99,10 @@ export class BrokerConnection {
     if (throttledMs > 0) await sleep(clock, throttledMs, this.closing.signal);
     if (!this.isUsable) throw new NetworkError(`${this.address}: the connection was closed`, false);
 
-    const out = new ByteWriter();
-    request.write(out);
-    const body = out.take();
+    const body = partsOf(request);
+    const bodyBytes = body.reduce((sum, part) => sum + part.length, 0);
     const { key: apiKey, version: apiVersion } = APIS[request.api];
-    const answer = await this.watch(patienceMs + body.length / SLOW_BYTES_PER_MS, () =>
+    const answer = await this.watch(patienceMs + bodyBytes / SLOW_BYTES_PER_MS, () =>
       exchange(this.socket, { apiKey, apiVersion, apiName: request.api }, body),
     );
     try {
@@ -150,4 +152,14 @@ export class BrokerConnection {
     if (this.silentMs <= oldest.patienceMs) this.cancelTick = this.clock.setTimer(TICK_MS, this.tick);
     else this.close(new Silence(`${this.address}: no answer for ${this.silentMs / 1000} s`, this.hasOpened));
   };
+}
+
+function partsOf(request: Request<unknown>): Buffer[] {
+  const out = new ByteWriter();
+  const parts: Buffer[] = [];
+  request.write(out, (bytes) => {
+    if (bytes.length < MIN_ATTACHED_BYTES) out.bytes(bytes);
+    else parts.push(out.take(), bytes);
+  });
+  return [...parts, out.take()];
 }

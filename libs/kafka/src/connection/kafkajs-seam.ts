@@ -1,13 +1,15 @@
 // Everything that we take from kafkajs's private API, which is why its version is pinned. A contract test guards it.
 // It opens sockets, logs in, and matches answers to requests. What is sent, and for how long we wait, is up to us.
-import type { Socket } from 'node:net';
+import { connect, type Socket } from 'node:net';
+import { ByteWriter } from '@millrace/base';
 import { Kafka, type KafkaConfig, logLevel } from 'kafkajs';
 import type { ApiVersions } from '../protocol/apis';
+import { classic } from '../protocol/wire';
+import { AnswerAssembler } from './answer-assembler';
 
 /** kafkajs allows 1 s, which a busy process can miss. */
 export const CONNECTION_TIMEOUT_MS = 5000;
-/** Far above a fetch, and below what the first bytes of TLS or HTTP look like when they are taken for a length. */
-const MAX_ANSWER_BYTES = 256 * 2 ** 20;
+const KEEP_ALIVE_MS = 60_000;
 const TLS_ALERT = 0x15;
 
 export interface Address {
@@ -17,23 +19,39 @@ export interface Address {
 
 export const addressId = ({ host, port }: Address): string => `${host}:${port}`;
 
-interface RawRequest {
-  request: { apiKey: number; apiVersion: number; apiName: string; encode(): Promise<{ buf: Buffer; buffer: Buffer }> };
-  response: { decode(payload: Buffer): Promise<object>; parse(decoded: object): Promise<object> };
-  logResponseError: boolean;
+interface Api {
+  readonly apiKey: number;
+  readonly apiVersion: number;
+  readonly apiName: string;
+}
+
+interface QueuedRequest {
+  entry: Api & { correlationId: number; resolve(answer: { payload: Buffer }): void; reject(error: Error): void };
+  expectResponse: true;
+  sendRequest(): void;
 }
 
 export interface Connection {
   readonly socket?: Socket;
-  readonly requestQueue: { readonly pending: unknown[]; scheduleCheckPendingRequests(): void; destroy(): void };
-  /** Of the answer that is coming in. */
-  readonly bytesNeeded: number;
+  readonly clientId: string;
+  readonly requestQueue: {
+    readonly pending: unknown[];
+    push(request: QueuedRequest): void;
+    scheduleCheckPendingRequests(): void;
+    destroy(): void;
+  };
+  socketFactory: (options: Address & { onConnect(): void }) => Socket;
+  /** What it has of an answer. It copies them into one, unless there is only one. */
+  chunks: Buffer[];
   /** In milliseconds, or 0 if a login lasts for ever. */
   readonly sessionLifetime: { toNumber(): number };
   reauthenticationThreshold: number;
   connect(): Promise<unknown>;
   isConnected(): boolean;
-  send(request: RawRequest): Promise<object>;
+  isAuthenticated(): boolean;
+  authenticate(): Promise<void>;
+  failIfNotConnected(): void;
+  nextCorrelationId(): number;
   processData(data: Buffer): void;
   rejectRequests(error: Error): void;
 }
@@ -90,18 +108,39 @@ function stopIdleTimer({ requestQueue }: Connection): void {
   };
 }
 
-/** kafkajs believes any length: a short one throws in the socket's handler, and a long one is buffered. */
-export function watchInput(connection: Connection, onData: () => void, onGarbage: (isTls: boolean) => void): void {
+/**
+ * Gives kafkajs whole answers only. It would copy each, and believes any length: a short one throws in the socket's
+ * handler, and a long one is buffered. With `isPlainTcp`, we open the socket too, so that it reads straight into them.
+ */
+export function watchInput(
+  connection: Connection,
+  isPlainTcp: boolean,
+  onData: () => void,
+  onGarbage: (isTls: boolean) => void,
+): void {
   const process = connection.processData.bind(connection);
+  const answers = new AnswerAssembler((answer) => {
+    connection.chunks = [];
+    process(answer);
+  });
   connection.processData = (data) => {
     onData();
     try {
-      process(data);
-      if (connection.bytesNeeded > MAX_ANSWER_BYTES) onGarbage(data[0] === TLS_ALERT);
+      answers.add(data);
     } catch {
-      onGarbage(false);
+      onGarbage(data[0] === TLS_ALERT);
     }
   };
+  if (!isPlainTcp) return;
+  const onread = {
+    buffer: () => answers.room(),
+    callback: (length: number, room: Uint8Array) => (
+      connection.processData((room as Buffer).subarray(0, length)),
+      true
+    ),
+  };
+  connection.socketFactory = ({ host, port, onConnect }) =>
+    connect({ host, port, onread }, onConnect).setKeepAlive(true, KEEP_ALIVE_MS).setNoDelay();
 }
 
 /**
@@ -113,19 +152,28 @@ export function paceLogins(connection: Connection): void {
   connection.reauthenticationThreshold = Math.min(connection.reauthenticationThreshold, Math.floor(lifetimeMs / 4));
 }
 
-/** Resolves to the answer's bytes, which are kept from kafkajs's debug log. */
-export async function exchange(
-  connection: Connection,
-  api: { apiKey: number; apiVersion: number; apiName: string },
-  body: Buffer,
-): Promise<Buffer> {
-  let answer!: Buffer;
-  await connection.send({
-    request: { ...api, encode: async () => ({ buf: body, buffer: body }) },
-    response: { decode: async (payload) => ((answer = payload), {}), parse: async (decoded) => decoded },
-    logResponseError: false,
+/** Resolves to the answer's bytes. Unlike kafkajs's `send`, it copies no part of the body, and logs none of it. */
+export async function exchange(connection: Connection, api: Api, body: readonly Buffer[]): Promise<Buffer> {
+  if (!connection.isAuthenticated()) await connection.authenticate();
+  connection.failIfNotConnected();
+  const correlationId = connection.nextCorrelationId();
+  const out = new ByteWriter().int32(0).int16(api.apiKey).int16(api.apiVersion).int32(correlationId);
+  classic.writeString(out, connection.clientId);
+  const header = out.take();
+  header.writeInt32BE(body.reduce((sum, part) => sum + part.length, header.length - 4));
+  const { payload } = await new Promise<{ payload: Buffer }>((resolve, reject) => {
+    connection.requestQueue.push({
+      entry: { ...api, correlationId, resolve, reject },
+      expectResponse: true,
+      sendRequest() {
+        const socket = connection.socket!;
+        socket.cork();
+        for (const part of [header, ...body]) socket.write(part);
+        socket.uncork();
+      },
+    });
   });
-  return answer;
+  return payload;
 }
 
 /** Closes at once, where kafkajs would wait for the requests in flight. */

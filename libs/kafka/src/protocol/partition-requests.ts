@@ -66,13 +66,12 @@ export function produceRequest(
   return {
     api: 'Produce',
     waitMs: REPLICATION_WAIT_MS,
-    write(out) {
-      out.reserve(batches.reduce((sum, { topic, parts }) => sum + topic.length + 16 + sizeOf(parts), 1024));
+    write(out, attach) {
       classic.writeString(out, transactionalId);
       out.int16(-1).int32(REPLICATION_WAIT_MS); // wait for all replicas
       writePartitions(out, classic, batches, ({ parts }) => {
         out.int32(sizeOf(parts));
-        for (const part of parts) out.bytes(part);
+        for (const part of parts) attach(part);
       });
     },
     read(input, throttle) {

@@ -80,7 +80,10 @@ export class MemoryLog implements Log {
     const epoch = await this.call(() => broker.initProducer(transactionalId, timeoutMs));
     return {
       addPartitions: (places) => this.call(() => broker.addPartitions(epoch, places)),
-      produce: (place, block) => this.call(() => broker.produce(epoch, place, block)),
+      produce: (place, block) => {
+        const sent = { ...block, bytes: Buffer.from(block.bytes) };
+        return this.call(() => broker.produce(epoch, place, sent));
+      },
       addGroup: (groupId) => this.call(() => broker.addGroup(epoch, groupId)),
       commitOffsets: (groupId, member, offsets) =>
         this.call(() => broker.commitOffsets(epoch, groupId, member, offsets)),

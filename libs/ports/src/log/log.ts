@@ -26,6 +26,8 @@ export interface ReadResult {
   readonly stalled: boolean;
   /** Whether the partition had nothing from `nextOffset` on, committed or not. False if the broker did not say. */
   readonly isAtEnd: boolean;
+  /** Lets the blocks' memory be used again. Call it at most once, and keep no view of them. */
+  readonly release?: () => void;
 }
 
 /**
@@ -65,7 +67,7 @@ export interface Log {
 /** One epoch of a transactional id. A transaction begins with the first thing that is added to it. */
 export interface Producer {
   addPartitions(partitions: readonly TopicPartition[]): Promise<void>;
-  /** Returns the first record's offset. One call at a time for each partition. */
+  /** Returns the first record's offset. One call at a time for each partition. Once it resolves, the block's bytes may change. */
   produce(partition: TopicPartition, block: RecordBlock): Promise<number>;
   addGroup(groupId: string): Promise<void>;
   /** Fails unless `member` is in the group's current generation. */

@@ -10,6 +10,7 @@ const MAX_HEADERS = 100_000;
  */
 export class RecordCursor {
   readonly buffer: Buffer;
+  readonly view: DataView;
   offset = -1;
   timestampMs = NaN;
   recordStart = 0;
@@ -22,21 +23,30 @@ export class RecordCursor {
   valueEnd = -1;
 
   private readonly reader: ByteReader;
+  private readonly baseOffset: number;
+  private readonly offsetCount: number;
+  private readonly baseTimestampMs: number;
+  private readonly hasOwnTimes: boolean;
   private left: number;
   private headersStart = 0;
 
   /** Records before `fromOffset` are passed over. */
   constructor(
-    private readonly block: StoredBlock,
+    block: StoredBlock,
     private readonly fromOffset = 0,
   ) {
     this.buffer = block.open();
     this.reader = new ByteReader(this.buffer);
+    this.view = this.reader.view;
     this.left = block.count;
+    this.baseOffset = block.baseOffset;
+    this.offsetCount = block.endOffset - block.baseOffset;
+    this.baseTimestampMs = block.appendTimeMs ?? block.baseTimestampMs;
+    this.hasOwnTimes = block.appendTimeMs === undefined;
   }
 
   next(): boolean {
-    const { reader, block } = this;
+    const { reader, baseOffset } = this;
     while (this.left > 0) {
       this.left--;
       this.recordStart = reader.position;
@@ -44,11 +54,12 @@ export class RecordCursor {
       this.recordEnd = reader.position + length;
       reader.position++; // attributes, which are unused
       const timestampDeltaMs = reader.zigzag();
-      this.timestampMs = block.appendTimeMs ?? block.baseTimestampMs + timestampDeltaMs;
-      const offset = block.baseOffset + reader.zigzag();
+      this.timestampMs = this.hasOwnTimes ? this.baseTimestampMs + timestampDeltaMs : this.baseTimestampMs;
+      const offsetDelta = reader.zigzag();
+      const offset = baseOffset + offsetDelta;
       // Readers take their position from this, so a wrong one would skip or repeat other records.
-      if (offset <= this.offset || offset < block.baseOffset || offset >= block.endOffset)
-        throw new RangeError(`A record's offset is out of place in the batch at offset ${block.baseOffset}`);
+      if (offset <= this.offset || offsetDelta < 0 || offsetDelta >= this.offsetCount)
+        throw new RangeError(`A record's offset is out of place in the batch at offset ${baseOffset}`);
       this.offset = offset;
       const keyLength = reader.zigzag();
       this.keyStart = keyLength < 0 ? -1 : reader.skip(keyLength);
@@ -59,8 +70,7 @@ export class RecordCursor {
       reader.skip(this.recordEnd - reader.position);
       if (this.offset >= this.fromOffset) return true;
     }
-    if (reader.remaining > 0)
-      throw new RangeError(`The batch at offset ${block.baseOffset} has more records than it says`);
+    if (reader.remaining > 0) throw new RangeError(`The batch at offset ${baseOffset} has more records than it says`);
     return false;
   }
 

@@ -1,4 +1,4 @@
-import { ByteWriter } from '@millrace/base';
+import { ByteWriter, copyBytes, putVarint, toZigzag, viewOf } from '@millrace/base';
 import type { RecordBlock, RecordHeader } from './record-block';
 import type { RecordCursor } from './record-cursor';
 
@@ -10,11 +10,14 @@ export interface ValueWriter<T> {
 export const rawBytes: ValueWriter<Uint8Array> = { write: (value, out) => void out.bytes(value) };
 
 const NO_HEADERS: readonly RecordHeader[] = [];
+const NO_KEY = viewOf(Buffer.alloc(0));
+/** The most that all before the value takes, apart from the key. */
+const MAX_FRAMING_BYTES = 40;
 
 /** Builds a `RecordBlock`. */
 export class RecordWriter {
   count = 0;
-  private readonly out = new ByteWriter();
+  private readonly out = new ByteWriter(true);
   private baseTimestampMs = 0;
   private maxTimestampMs = 0;
   // A length precedes what it measures, as a varint. We leave as much room as the last one took, which is mostly right.
@@ -32,7 +35,7 @@ export class RecordWriter {
   /** The key is the first `keyLength` of `key`, with -1 for none. With no `writer`, the record is a tombstone. */
   append<T>(
     timestampMs: number,
-    key: Uint8Array,
+    key: DataView,
     keyLength: number,
     value: T,
     writer: ValueWriter<T> | undefined,
@@ -45,19 +48,26 @@ export class RecordWriter {
     if (this.count === 0) this.baseTimestampMs = this.maxTimestampMs = timestampMs;
     else if (timestampMs > this.maxTimestampMs) this.maxTimestampMs = timestampMs;
 
-    const recordAt = this.leaveRoom(this.recordLengthWidth);
-    out.uint8(0).zigzag(timestampMs - this.baseTimestampMs);
-    out.zigzag(this.count).zigzag(keyLength);
-    if (keyLength > 0) out.bytes(key, 0, keyLength);
-    if (writer === undefined) {
-      out.zigzag(-1);
-    } else {
-      const valueAt = this.leaveRoom(this.valueLengthWidth);
-      writer.write(value, out);
-      this.valueLengthWidth = this.fillLength(valueAt, this.valueLengthWidth);
+    out.reserve(MAX_FRAMING_BYTES + keyLength);
+    const { buffer, position: recordAt } = out;
+    let at = recordAt + this.recordLengthWidth;
+    buffer[at++] = 0; // attributes, which are unused
+    at = putVarint(buffer, at, toZigzag(timestampMs - this.baseTimestampMs));
+    at = putVarint(buffer, at, 2 * this.count);
+    at = putVarint(buffer, at, toZigzag(keyLength));
+    if (keyLength > 0) {
+      copyBytes(key, 0, keyLength, out.view, at);
+      at += keyLength;
     }
-    out.zigzag(headers.length);
-    if (headers.length > 0) this.writeHeaders(headers);
+    if (writer === undefined) {
+      out.position = putVarint(buffer, at, toZigzag(-1));
+    } else {
+      out.position = at + this.valueLengthWidth;
+      writer.write(value, out);
+      this.valueLengthWidth = this.fillLength(at, this.valueLengthWidth);
+    }
+    if (headers.length === 0) out.uint8(0);
+    else this.writeHeaders(headers);
     this.recordLengthWidth = this.fillLength(recordAt, this.recordLengthWidth);
     this.count++;
   }
@@ -70,15 +80,14 @@ export class RecordWriter {
   }
 
   appendBytes(timestampMs: number, key?: Uint8Array, value?: Uint8Array, headers?: readonly RecordHeader[]): void {
-    const none = this.out.buffer;
-    this.append(timestampMs, key ?? none, key?.length ?? -1, value ?? none, value && rawBytes, headers);
+    this.append(timestampMs, key ? viewOf(key) : NO_KEY, key?.length ?? -1, value!, value && rawBytes, headers);
   }
 
   appendCopy(record: RecordCursor): void {
     this.appendBytes(record.timestampMs, record.key(), record.value(), record.headers());
   }
 
-  /** Hands over the block and starts a new one. */
+  /** Hands over the block and starts a new one. Its bytes may be given to `returnBuffer`. */
   take(): RecordBlock {
     const { count, baseTimestampMs, maxTimestampMs } = this;
     this.count = 0;
@@ -86,6 +95,7 @@ export class RecordWriter {
   }
 
   private writeHeaders(headers: readonly RecordHeader[]): void {
+    this.out.zigzag(headers.length);
     for (const [name, value] of headers) {
       this.out.zigzag(Buffer.byteLength(name)).utf8(name);
       this.out.zigzag(value?.length ?? -1);
@@ -93,25 +103,21 @@ export class RecordWriter {
     }
   }
 
-  private leaveRoom(width: number): number {
-    this.out.reserve(width);
-    this.out.position += width;
-    return this.out.position - width;
-  }
-
   /** Returns the width that the length took. */
   private fillLength(at: number, room: number): number {
     const { out } = this;
     const length = out.position - at - room;
     const width = length < 64 ? 1 : length < 8192 ? 2 : Math.ceil((33 - Math.clz32(length)) / 7);
-    if (width !== room) {
-      out.reserve(width);
-      out.buffer.copyWithin(at + width, at + room, out.position);
-      out.position += width - room;
-    }
-    let rest = 2 * length;
-    for (; rest > 0x7f; rest >>>= 7) out.buffer[at++] = (rest & 0x7f) | 0x80;
-    out.buffer[at] = rest;
+    if (width !== room) this.move(at + room, width - room);
+    putVarint(out.buffer, at, 2 * length);
     return width;
+  }
+
+  /** Moves all from `start` on, by a few bytes in either direction. */
+  private move(start: number, by: number): void {
+    const { out } = this;
+    out.reserve(by);
+    out.buffer.copyWithin(start + by, start, out.position);
+    out.position += by;
   }
 }

@@ -21,9 +21,9 @@ export interface Change {
 export function packChange(record: RecordCursor, pack: ByteWriter): void {
   const version = record.buffer[record.keyStart] >> 4;
   if (version !== VERSION) throw unknownVersion(`The changelog record at offset ${record.offset}`, version);
-  pack.bytes(record.buffer, record.keyStart, record.keyEnd);
+  pack.copy(record.view, record.keyStart, record.keyEnd);
   if (record.valueStart < 0) pack.int32(0);
-  else pack.int32(record.valueEnd - record.valueStart + 1).bytes(record.buffer, record.valueStart, record.valueEnd);
+  else pack.int32(record.valueEnd - record.valueStart + 1).copy(record.view, record.valueStart, record.valueEnd);
 }
 
 export function* unpackChanges(pack: Buffer): Generator<Change> {

@@ -1,4 +1,4 @@
-import { Coalescer, deferred, getOrCreate, MillraceError } from '@millrace/base';
+import { Coalescer, deferred, getOrCreate, MillraceError, returnBuffer } from '@millrace/base';
 import {
   isLogError,
   partitionId,
@@ -69,6 +69,7 @@ export class Transaction {
     try {
       const offset = await this.producer.produce(place, block);
       if (place.topic === this.keptTopic) kept.push(storedAt(offset, block));
+      else returnBuffer(block.bytes);
     } catch (cause) {
       if (!isLogError(cause, 'too-large')) throw cause;
       if (block.count === 1) {

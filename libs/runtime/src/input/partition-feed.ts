@@ -23,8 +23,8 @@ export class PartitionFeed implements TopicPartition {
   /** The last fetch left records behind for want of room. So it seems too before the first. */
   isBehind = true;
 
-  /** A number is an offset to skip to, past markers and aborted records. */
-  private readonly queue: (StoredBlock | number)[] = [];
+  /** A number is an offset to skip to, past markers and aborted records. A function releases the blocks before it. */
+  private readonly queue: (StoredBlock | number | (() => void))[] = [];
   private queuedBytes = 0;
   private cursor: RecordCursor | undefined;
   /** Of the block that was opened last. */
@@ -72,7 +72,7 @@ export class PartitionFeed implements TopicPartition {
     this.position = Math.min(this.blockEnd, this.endOffset);
   }
 
-  /** The next record, which from now on counts as processed. */
+  /** The next record, which from now on counts as processed. Its bytes last until the next call. */
   next(): RecordCursor | undefined {
     try {
       while (this.cursor === undefined || !this.cursor.next()) if (!this.openNextBlock()) return undefined;
@@ -96,6 +96,10 @@ export class PartitionFeed implements TopicPartition {
     for (let item = this.queue.shift(); item !== undefined; item = this.queue.shift()) {
       if (typeof item === 'number') {
         this.position = Math.max(this.position, Math.min(item, this.endOffset));
+        continue;
+      }
+      if (typeof item === 'function') {
+        item();
         continue;
       }
       this.queuedBytes -= item.sizeBytes;
@@ -139,7 +143,7 @@ export class PartitionFeed implements TopicPartition {
     const sentAt = { elapsedMs: clock.elapsedMs(), nowMs: clock.nowMs() };
     const maxBytes = host.fetchBytes();
     try {
-      const { blocks, nextOffset, stalled, isAtEnd } = await readWithoutGaps(
+      const { blocks, nextOffset, stalled, isAtEnd, release } = await readWithoutGaps(
         log,
         { topic, partition, offset },
         maxBytes,
@@ -147,6 +151,8 @@ export class PartitionFeed implements TopicPartition {
       if (stalled) listener.onStall?.();
       const bytes = blocks.reduce((sum, block) => sum + block.sizeBytes, 0);
       for (const block of blocks) this.queue.push(block);
+      if (blocks.length === 0) release?.();
+      else if (release) this.queue.push(release);
       this.queuedBytes += bytes;
       this.fetchedAllAt = isAtEnd ? sentAt : undefined;
       if (this.isBehind) host.wake();

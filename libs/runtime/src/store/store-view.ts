@@ -1,4 +1,4 @@
-import { MillraceError, Wakeup } from '@millrace/base';
+import { MillraceError, returnBuffer, Wakeup } from '@millrace/base';
 import type { CommittedState } from '@millrace/core';
 import {
   LogError,
@@ -87,7 +87,7 @@ export class StoreView implements CommittedState {
     return this.read(() => this.store.timers(operator, after, limit));
   }
 
-  /** Takes the blocks of a checkpoint that has committed, and applies them in the background. */
+  /** Takes the blocks of a checkpoint that has committed, and applies them in the background. They are then used up. */
   apply(blocks: readonly StoredBlock[]): void {
     this.committedOffset = blocks.at(-1)!.endOffset;
     this.backlogBytes += sizeOf(blocks);
@@ -147,6 +147,7 @@ export class StoreView implements CommittedState {
     const { blocks, atMs } = this.backlog[0];
     for (const block of blocks) {
       await this.applyPiece(block.endOffset, atMs, (from) => packBlock(new RecordCursor(block, from)));
+      returnBuffer(block.open());
     }
     this.backlog.shift();
     this.backlogBytes -= sizeOf(blocks);

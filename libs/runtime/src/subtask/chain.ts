@@ -14,6 +14,7 @@ import {
   type OperatorContext,
   type Output,
   OWN_KEY,
+  type PackedValues,
   type PlannedOperator,
   RowFlow,
   StatePager,
@@ -73,7 +74,13 @@ export class Chain {
   }
 
   /** Builds all that is chained to the operator, and returns what it needs to be made itself. */
-  contextFor(operator: PlannedOperator, time: EventTime, outputTime: EventTime, keyed?: KeyedState): OperatorContext {
+  contextFor(
+    operator: PlannedOperator,
+    time: EventTime,
+    outputTime: EventTime,
+    keyed?: KeyedState,
+    values?: PackedValues,
+  ): OperatorContext {
     const outputs = this.outputsOf(operator, outputTime);
     const { barrier, accumulators } = this.restored;
     const context = Object.assign(operatorServices(operator, this.host), {
@@ -86,10 +93,11 @@ export class Chain {
       setIdle: (isIdle: boolean) => this.setIdle(isIdle, outputTime),
       accumulators,
       keyed: keyed!,
+      values: values!,
       own: undefined as unknown as StateScope,
     });
     if (operator.node.hasOwnState) {
-      const state = new KeyedState(operator.uid, 'entries', 0, this.host.cache);
+      const state = new KeyedState(operator.uid, 0, this.host.cache);
       this.ownStates.push({ operator, state });
       context.own = new StateScope(state, context);
     }
@@ -180,7 +188,7 @@ export class Chain {
   }
 
   writeChanges(changes: ChangeWriter): void {
-    for (const { operator, state } of this.ownStates) cutState(operator, state, changes);
+    for (const { operator, state } of this.ownStates) writingState(operator, () => state.cut(changes));
   }
 
   save(barrier: Barrier): void {
@@ -271,9 +279,9 @@ function guarded(label: string, action: () => void | Promise<void>): Promise<voi
   }
 }
 
-export function cutState({ name, label }: PlannedOperator, state: KeyedState, changes: ChangeWriter): void {
+export function writingState({ name, label }: PlannedOperator, write: () => void): void {
   try {
-    state.cut(changes);
+    write();
   } catch (error) {
     throw new BadRecordError(name, {}, error, label);
   }

@@ -6,10 +6,12 @@ import {
   type EventTime,
   FIRST_LOOP_MARK,
   isExpiryTimer,
+  type KeyCache,
   KeyedState,
   type Moment,
   NO_WATERMARK,
   type Operator,
+  PackedValues,
   type PlannedOperator,
   running,
   sendersOf,
@@ -22,7 +24,7 @@ import type { FrameContents } from '../shuffle/frame';
 import { type Channel, Inbox } from '../shuffle/inbox';
 import { InputTime } from '../time/input-time';
 import type { Inputs } from './activity';
-import { Chain, cutState, type Restored } from './chain';
+import { Chain, type Restored, writingState } from './chain';
 import type { Budget, Stage } from './stage';
 import type { SubtaskHost } from './subtask-host';
 
@@ -33,15 +35,20 @@ import type { SubtaskHost } from './subtask-host';
 export class InputStage implements Stage {
   readonly chain: Chain;
   readonly inbox: Inbox;
-  readonly state: KeyedState;
+  readonly cache: KeyCache;
   readonly input: InputTime;
   private readonly channels: readonly Channel[];
+  /** It stays empty if the operator has one value for each key. */
+  private readonly state: KeyedState;
   private readonly pager: StatePager;
   private readonly time: EventTime;
   /** While the input's watermark is ahead of this, timers are firing. */
   private firedMs: number;
   private readonly head: Operator;
   private readonly scope: StateScope | undefined;
+  private readonly isKeyed: boolean;
+  /** By channel, whether it is of the operator's second input. */
+  private readonly isSecond: readonly boolean[];
   /** `wanted` gives the cache a chance to make room first. `loaded` keeps it from evicting what has not been used yet. */
   private paging: 'no' | 'wanted' | 'loading' | 'loaded' = 'no';
 
@@ -63,11 +70,16 @@ export class InputStage implements Stage {
     this.input = new InputTime(this.channels, saved, node.isLoopHead ?? false, host);
     this.time = this.input.time;
     this.firedMs = saved.firedMs;
-    this.state = new KeyedState(uid, node.layout ?? 'value', saved.keyCount, host.cache);
+    const values =
+      node.layout === 'value' ? new PackedValues(uid, saved.keyCount, host.cache, restored.store) : undefined;
+    this.state = new KeyedState(uid, values ? 0 : saved.keyCount, host.cache);
     this.pager = new StatePager(this.state, restored.store);
-    const context = chain.contextFor(operator, this.time, chain.time, this.state);
+    this.cache = values ?? this.pager;
+    const context = chain.contextFor(operator, this.time, chain.time, this.state, values);
     this.head = chain.operatorIn(operator, context);
-    if (node.layout) this.scope = new StateScope(this.state, context);
+    if (node.layout === 'entries') this.scope = new StateScope(this.state, context);
+    this.isKeyed = node.layout !== undefined;
+    this.isSecond = this.channels.map(({ edge }) => edge.input.isSecond ?? false);
   }
 
   /** It has frames, or timers that a watermark has made due. */
@@ -132,24 +144,27 @@ export class InputStage implements Stage {
   /** Frees what the cache need not keep, and then evicts until `share` of the rest is left. */
   trimCache(share: number, appliedCheckpoint: number): void {
     if (this.paging === 'loading' || this.paging === 'loaded' || this.chain.isUnfinished) return;
-    this.pager.dropEmptied(appliedCheckpoint);
     const dueMs = [
       this.time.watermarkMs > this.firedMs ? this.time.watermarkMs : -Infinity,
       this.host.outbox.nowMs - 1,
     ];
-    if (share < 1) this.pager.shrinkTo(this.state.heapBytes * share, appliedCheckpoint, dueMs);
+    this.cache.trim(share, appliedCheckpoint, dueMs);
   }
 
   writeChanges(changes: ChangeWriter): void {
     this.inbox.writeChanges(changes);
-    cutState(this.operator, this.state, changes);
+    writingState(this.operator, () => this.cache.cut(changes));
+  }
+
+  writeAhead(changes: ChangeWriter, count: number): void {
+    writingState(this.operator, () => this.cache.writeAhead(changes, count));
   }
 
   save(barrier: Barrier): void {
     barrier.inputs[this.operator.uid] = {
       ...this.inbox.snapshot(),
       ...this.input.snapshot(),
-      keyCount: this.state.keyCount,
+      keyCount: this.cache.keyCount,
       firedMs: this.firedMs,
     };
   }
@@ -187,7 +202,7 @@ export class InputStage implements Stage {
   }
 
   private finishFrame({ channel, idleMark }: FrameContents): void {
-    this.state.chargeInput(this.inbox.finishCurrent());
+    this.cache.chargeInput(this.inbox.finishCurrent());
     if (idleMark === undefined) return;
     this.input.markIdle(channel, idleMark);
     this.passIdlenessOn();
@@ -217,32 +232,28 @@ export class InputStage implements Stage {
 
   /** Takes the frame's next watermark or element. */
   private consume(frame: FrameContents): void {
-    const { input, time, state } = this;
+    const { input, time, cache } = this;
     const { index, channel } = frame;
     if (input.advance(channel, frame.watermarksMs[index]) && time.watermarkMs > this.firedMs) return;
     if (index === frame.values.length) return this.finishFrame(frame);
 
-    const key = this.scope && frame.keys[index];
-    const cell = key === undefined ? undefined : state.cell(key);
-    if (key !== undefined && cell === undefined) return this.page(() => this.pager.loadKeys(frame.keys.slice(index)));
+    const hasKey = this.isKeyed && frame.keys[index] !== undefined;
+    if (hasKey && !cache.select(frame.keys, index)) return this.page(() => cache.loadKeys(frame.keys.slice(index)));
     const { origin } = this.host;
     this.paging = 'no';
     origin.place = frame.places[index];
     origin.offset = frame.offsets[index];
     time.timestampMs = this.chain.time.timestampMs = frame.timestampsMs[index];
     frame.index++;
-    if (cell) state.current = cell;
     if (input.loop) input.loop.hasEmitted = true;
-    if (!this.channels[channel].edge.input.isSecond) {
+    if (!this.isSecond[channel]) {
       this.head.push(frame.values[index]);
     } else {
-      running.scope = cell && this.scope; // A broadcast element has no key.
+      running.scope = hasKey ? this.scope : undefined; // A broadcast element has no key.
       this.head.pushSecond!(frame.values[index]);
       running.scope = this.scope;
     }
-    // A key that was given no state is known to have none, as long as the cache has every key that does.
-    if (cell?.checkpoint === 0 && cell.entryCount === 0 && state.uncachedKeyCount === 0 && !this.chain.isUnfinished)
-      state.evict(cell);
+    if (hasKey && !this.chain.isUnfinished) cache.deselect();
   }
 
   private page(load: () => Promise<void>): void {

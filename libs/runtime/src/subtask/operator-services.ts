@@ -11,6 +11,7 @@ type FromChain =
   | 'outputTime'
   | 'accumulators'
   | 'keyed'
+  | 'values'
   | 'own'
   | 'setIdle'
   | 'flow';

@@ -57,7 +57,7 @@ export interface SourceStage extends Stage {
 }
 
 /** We are a guest in the user's process, so we give the event loop a turn this often. */
-const SLICE_MS = 4;
+export const SLICE_MS = 4;
 /** Bounds a slice under a clock that stands still, and a step under any. */
 const SLICE_ITEMS = 16_384;
 const STEP_ITEMS = 1024;

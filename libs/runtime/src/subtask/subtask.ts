@@ -92,7 +92,7 @@ export class Subtask {
   }
 
   async close(): Promise<void> {
-    for (const { state } of this.heads) state.close();
+    for (const { cache } of this.heads) cache.close();
     const outcomes = await Promise.allSettled(this.stages.map(({ chain }) => chain.close()));
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   }
@@ -123,7 +123,7 @@ export class Subtask {
     for (let bytes = 0; bytes < SHUFFLE_BYTES_PER_STEP;) {
       const record = shuffle.next();
       if (!record) break;
-      const frame = parseFrame(record.value() ?? Buffer.alloc(0));
+      const frame = parseFrame(Buffer.from(record.value() ?? []));
       const stage = this.stageOf(frame.target);
       if (!stage) throw outdatedBuild(host, frame.target);
       stage.inbox.receiveFromTopic(frame);
@@ -137,6 +137,15 @@ export class Subtask {
     const sent = this.stages.reduce((any, stage) => stage.chain.flush(onlyInMemory) || any, false);
     if (sent) this.hasMoved = true;
     return sent;
+  }
+
+  get changeCount(): number {
+    return this.heads.reduce((sum, { cache }) => sum + cache.changeCount, 0);
+  }
+
+  /** Writes up to `count` changes of an operator into the open transaction, so that the cut has less to do. */
+  writeAhead(count: number): void {
+    this.heads.find(({ cache }) => cache.changeCount > 0)?.writeAhead(this.changeWriter(), count);
   }
 
   /** Returns what has to be waited for, with no processing meanwhile, before `cut`. */
@@ -153,8 +162,8 @@ export class Subtask {
 
   /** Writes what changed, and a barrier, to the changelog. Every shuffle of the replica must have been flushed. */
   cut(): SubtaskCut {
-    const { job, outbox } = this.host;
-    const changes = new ChangeWriter(outbox.partition(job.topics.changelog, this.index), outbox.nowMs);
+    const { job } = this.host;
+    const changes = this.changeWriter();
     const barrier = newBarrier(job.manifest.id, this.checkpoint.id);
     barrier.shuffleOffset = this.shuffle?.position ?? 0;
     barrier.finished = this.stages.every((stage) => stage.isFinished);
@@ -178,6 +187,11 @@ export class Subtask {
   /** Tells the operators. Returns what has to be waited for. */
   announceCommit({ checkpoint }: SubtaskCut): Promise<void>[] {
     return this.stages.flatMap(({ chain }) => chain.call((operator) => operator.committed?.(checkpoint)));
+  }
+
+  private changeWriter(): ChangeWriter {
+    const { job, outbox } = this.host;
+    return new ChangeWriter(outbox.partition(job.topics.changelog, this.index), outbox.nowMs);
   }
 }
 

@@ -11,7 +11,7 @@ import { recordEnd } from '../manifest/manifest';
 import { Exchange } from '../shuffle/exchange';
 import { CacheLimiter } from '../store/cache-limiter';
 import { Origin } from '../subtask/origin';
-import { Budget } from '../subtask/stage';
+import { Budget, SLICE_MS } from '../subtask/stage';
 import type { Subtask } from '../subtask/subtask';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { Alignment } from '../time/alignment';
@@ -25,7 +25,9 @@ import type { SkipCounter } from './skip-counter';
 const SETTLING = { slices: 8, ms: 250 };
 /** Shared among the partitions that we read, each of which buffers up to three fetches. */
 const TOTAL_FETCH_BYTES = 16 * 2 ** 20;
-const FETCH_BYTES = { min: 64 * 1024, max: 2 * 2 ** 20 };
+const FETCH_BYTES = { min: 64 * 1024, max: 1000 * 1024 };
+/** Writing this many changes takes well under a slice. */
+const CHANGES_PER_STEP = 1024;
 /** The wall clock can jump, so a long wait for a timer is made in parts. */
 const MAX_SLEEP_MS = 10_000;
 
@@ -247,6 +249,8 @@ export class Worker {
     this.checkpointing = 'preparing';
     const preparations = subtasks.flatMap((subtask) => subtask.prepare(isLast(subtask)));
     if (preparations.length > 0) await Promise.all(preparations);
+    if (subtasks.reduce((sum, { changeCount }) => sum + changeCount, 0) > CHANGES_PER_STEP)
+      await this.writeAhead(subtasks);
     if (!outbox.canCut) await outbox.untilCanCut(); // An async sink may just have made a dead letter.
     signal.throwIfAborted();
 
@@ -264,6 +268,22 @@ export class Worker {
     this.checkpointing = 'no';
     this.wake();
     if (leaving.length > 0) await ownership.handOver(leaving).then(this.wake);
+  }
+
+  /** A cut is one step, so most of a large one is written before it, in slices. */
+  private async writeAhead(subtasks: readonly Subtask[]): Promise<void> {
+    const { clock } = this.job;
+    let sliceEndMs = 0;
+    for (const subtask of subtasks) {
+      while (subtask.changeCount > 0) {
+        if (clock.elapsedMs() >= sliceEndMs) {
+          await clock.yield();
+          this.controller.signal.throwIfAborted();
+          sliceEndMs = clock.elapsedMs() + SLICE_MS;
+        }
+        subtask.writeAhead(CHANGES_PER_STEP);
+      }
+    }
   }
 
   private hostFor(subtask: number, signal: AbortSignal): SubtaskHost {
