@@ -97,3 +97,27 @@ it('leaves nothing in Redis of 10,000 sessions that have closed', async () => {
   await client.stop();
   expect([await keys(), (await readRecords(output)).length]).toEqual([[expect.stringMatching(/:meta$/)], 10_000]);
 });
+
+it('leaves the bytes that a format keeps as they were, through many fetches, a shuffle and many blocks of output', async () => {
+  const [input, output] = await Promise.all([newTopic(2), newTopic(2)]);
+  const values = range(4000).map((n) => `${n} `.repeat(1000));
+  for (let from = 0; from < values.length; from += 100)
+    await services.send(
+      input,
+      values.slice(from, from + 100).map((value, n) => ({ value, partition: n % 2 })),
+    );
+  const kept = [];
+  const format = { decode: (bytes) => (kept.push(bytes), bytes), encode: (bytes) => bytes };
+  const env = cluster();
+  env
+    .fromSource(kafkaSource({ topic: input, format, bounded: true }))
+    .keyBy((bytes) => bytes[0])
+    .reduce((_, next) => next)
+    .sinkTo(kafkaSink({ topic: output, format }));
+  await env.execute(services.unique('job'));
+
+  const numbersOf = (texts) =>
+    texts.map((text) => (text === values[parseInt(text)] ? parseInt(text) : -1)).sort((a, b) => a - b);
+  expect(numbersOf(kept.map(String))).toEqual(range(4000));
+  expect(numbersOf((await readRecords(output)).map(({ value }) => value))).toEqual(range(4000));
+});

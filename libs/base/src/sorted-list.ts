@@ -13,6 +13,13 @@ export class SortedList<T> {
     return this.runs[0]?.[0];
   }
 
+  get last(): T | undefined {
+    const { runs } = this;
+    if (runs.length === 0) return undefined;
+    const run = runs[runs.length - 1];
+    return run[run.length - 1];
+  }
+
   add(item: T): void {
     if (this.runs.length === 0) return void this.runs.push([item]);
     const [at, index] = this.locate((other) => !this.isBefore(other, item));

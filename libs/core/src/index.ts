@@ -159,4 +159,5 @@ export {
   type ProcessWindowFunction,
   type WindowContext,
 } from './windowing/window-functions';
+export { SlicedWindowOperator, slicedWindowsOf } from './windowing/sliced-window-operator';
 export { WindowOperator, type WindowSpec } from './windowing/window-operator';

@@ -22,6 +22,8 @@ import {
   PurgingTrigger,
   type ReduceFunction,
   reducing,
+  SlicedWindowOperator,
+  slicedWindowsOf,
   SlidingEventTimeWindows,
   SlidingProcessingTimeWindows,
   type TimeWindow,
@@ -114,13 +116,17 @@ export class WindowSettings<T> {
         'Sessions merge, and their accumulators cannot. Use reduce, or aggregate with a merge function, and not fold.',
       );
     }
+    const sliced = slicedWindowsOf(spec);
     return this.parts.next({
       kind,
+      arrangement:
+        sliced && `slices shared by windows of ${sliced.sizeMs} ms every ${sliced.slideMs} ms from ${sliced.offsetMs}`,
       inputs: [...this.parts.inputs],
       layout: 'entries',
       isSingle: kind === 'windowAll',
       needsWatermarks: assigner.isEventTime?.() ?? true,
-      create: (context) => new WindowOperator(spec, context),
+      create: (context) =>
+        sliced ? new SlicedWindowOperator(spec, sliced, context) : new WindowOperator(spec, context),
     });
   }
 }

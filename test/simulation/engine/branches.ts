@@ -87,6 +87,29 @@ export const BRANCHES = {
     },
   },
 
+  'shared panes': {
+    build: (events, { place }) =>
+      place(
+        events
+          .keyBy('key')
+          .window(SlidingEventTimeWindows.of(250, 100))
+          .aggregate(
+            {
+              isCommutative: true,
+              createAccumulator: () => [],
+              add: (event, own) => (own.push(event), own),
+              merge: (a, b) => (a.push(...b.splice(0)), a),
+              getResult: ids,
+            },
+            (key, { start }, own) => [key, start, own],
+          ),
+      ),
+    rows: (events) =>
+      groups(events, ({ key, time }) =>
+        [0, 100, 200].map((back) => [key, startOf(time, 100) - back]).filter(([, start]) => time < start + 250),
+      ).map(([key, own]) => [...key, ids(own)]),
+  },
+
   sessions: {
     build: (events, { place }) =>
       place(

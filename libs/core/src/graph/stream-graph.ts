@@ -41,6 +41,8 @@ export interface GraphNode extends NodeSettings {
   readonly strategy?: WatermarkStrategy<unknown>;
   /** Set if it has keyed state, which is that of the key of each input that is partitioned by hash. */
   readonly layout?: StateLayout;
+  /** Says how its state is cut up, if that could not be read after a change to its settings. */
+  readonly arrangement?: string;
   readonly hasOwnState?: boolean;
   /** It uses what only the first operator of a stage can. */
   readonly beginsStage?: boolean;

@@ -14,6 +14,11 @@ export interface AggregateFunction<In, Accumulator, Out> {
   getResult(accumulator: Accumulator): Out;
   /** Session windows need it. */
   merge?(a: Accumulator, b: Accumulator): Accumulator;
+  /**
+   * Promises that the result is the same however the elements are split up, added and merged, as for a count or a maximum.
+   * Sliding event-time windows then add an element once, not once for each window. It needs `merge`.
+   */
+  readonly isCommutative?: boolean;
 }
 
 /** `reduce`, `sum` and `aggregate` in one form. */
@@ -23,6 +28,7 @@ export interface Aggregation {
   result(accumulator: unknown): unknown;
   merge?(a: unknown, b: unknown): unknown;
   empty?(): unknown;
+  readonly isCommutative?: boolean;
 }
 
 export function addToAccumulator(aggregation: Aggregation, accumulator: unknown, value: unknown): unknown {
@@ -74,10 +80,12 @@ export function aggregating<In, Accumulator, Out>(fn: AggregateFunction<In, Accu
   for (const method of ['createAccumulator', 'add', 'getResult'] as const) {
     checkFunction(fn[method], `The ${method} of an aggregate function`);
   }
+  if (fn.isCommutative) checkFunction(fn.merge, 'The merge of an aggregate function with isCommutative');
   // Copied, in case every call returns the same object.
   const empty = (): Accumulator => copyValue(refusePromise(fn.createAccumulator()));
   return {
     empty,
+    isCommutative: fn.isCommutative === true,
     first(value) {
       const start = empty();
       const accumulator = fn.add(value as In, start);

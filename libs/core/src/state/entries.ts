@@ -156,7 +156,7 @@ export class Timer {
   constructor(
     readonly pane: Pane,
     readonly domain: Domain,
-    readonly timeMs: number,
+    public timeMs: number,
   ) {}
 }
 

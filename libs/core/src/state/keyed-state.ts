@@ -157,6 +157,16 @@ export class KeyedState {
     this.count(pane.cell, 1);
   }
 
+  /** For a pane's only timer. One that the changelog does not have yet is simply given the new time. */
+  moveTimer(timer: Timer, timeMs: number): void {
+    if (timer.storedBytes > 0) {
+      this.removeTimer(timer);
+      return this.addTimer(timer.pane, timer.domain, timeMs);
+    }
+    timer.timeMs = timeMs;
+    this.timers[timer.domain].resettle(timer);
+  }
+
   removeTimer(timer: Timer | undefined): void {
     if (timer === undefined) return;
     const { pane, domain } = timer;

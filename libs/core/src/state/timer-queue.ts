@@ -17,6 +17,12 @@ export class TimerQueue {
     this.settle(timer, this.heap.push(timer) - 1);
   }
 
+  /** After its time has changed. It counts as newly set. */
+  resettle(timer: Timer): void {
+    timer.sequence = this.nextSequence++;
+    this.settle(timer, timer.heapIndex);
+  }
+
   remove(timer: Timer): void {
     const last = this.heap.pop()!;
     if (last !== timer) this.settle(last, timer.heapIndex);

@@ -22,14 +22,20 @@ export interface WindowAssigner<T = unknown> {
 const MAX_SPAN_MS = 10 ** 14;
 const MAX_WINDOWS_PER_ELEMENT = 100_000;
 
-class SlidingWindows implements WindowAssigner {
-  private readonly sizeMs: number;
-  private readonly slideMs: number;
-  private readonly offsetMs: number;
-  /** Most elements fall into the same windows as the one before: those of times in [fromMs, toMs). */
-  private last: readonly TimeWindow[] = [];
-  private fromMs = 0;
-  private toMs = 0;
+/** The windows of the times in [fromMs, toMs). */
+interface Assignment {
+  readonly fromMs: number;
+  readonly toMs: number;
+  readonly windows: readonly TimeWindow[];
+}
+
+export class SlidingWindows implements WindowAssigner {
+  readonly sizeMs: number;
+  readonly slideMs: number;
+  readonly offsetMs: number;
+  /** Most elements fall into the same windows as one of the last two that differed. */
+  private last: Assignment = { fromMs: 0, toMs: 0, windows: [] };
+  private beforeLast = this.last;
 
   constructor(
     private readonly inEventTime: boolean,
@@ -52,16 +58,27 @@ class SlidingWindows implements WindowAssigner {
   }
 
   assignWindows(_element: unknown, timestamp: number): readonly TimeWindow[] {
-    if (timestamp >= this.fromMs && timestamp < this.toMs) return this.last;
+    const { last, beforeLast } = this;
+    if (timestamp >= last.fromMs && timestamp < last.toMs) return last.windows;
+    if (timestamp >= beforeLast.fromMs && timestamp < beforeLast.toMs) return beforeLast.windows;
+    this.beforeLast = last;
+    return (this.last = this.assign(timestamp)).windows;
+  }
+
+  private assign(timestamp: number): Assignment {
     const { sizeMs, slideMs } = this;
-    const remainder = (timestamp - this.offsetMs) % slideMs;
-    const lastStart = timestamp - (remainder < 0 ? remainder + slideMs : remainder);
+    const lastStart = this.lastStartBy(timestamp);
     const windows: TimeWindow[] = [];
     let start = lastStart;
     for (; start > timestamp - sizeMs; start -= slideMs) windows.push(new TimeWindow(start, start + sizeMs));
-    this.fromMs = Math.max(lastStart, start + sizeMs);
-    this.toMs = Math.min(lastStart + slideMs, start + slideMs + sizeMs);
-    return (this.last = windows);
+    const fromMs = Math.max(lastStart, start + sizeMs);
+    return { fromMs, toMs: Math.min(lastStart + slideMs, start + slideMs + sizeMs), windows };
+  }
+
+  /** The start of the last window that begins at that time or before it. */
+  lastStartBy(timeMs: number): number {
+    const remainder = (timeMs - this.offsetMs) % this.slideMs;
+    return timeMs - (remainder < 0 ? remainder + this.slideMs : remainder);
   }
 }
 

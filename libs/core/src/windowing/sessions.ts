@@ -7,7 +7,7 @@ const EXTENT = '\0extent';
 
 export interface Session {
   readonly pane: Pane;
-  readonly window: TimeWindow;
+  window: TimeWindow;
 }
 
 /**
@@ -32,6 +32,9 @@ export class Sessions {
 
   /** Those that overlap or touch the window, in order. Sessions never overlap each other, so their ends are in order too. */
   touching({ start, end }: TimeWindow): Session[] {
+    // Most elements are for the latest session, which needs no search.
+    const { last } = this.list;
+    if (last === undefined || start >= last.window.start) return last && start <= last.window.end ? [last] : [];
     return this.list.between(
       ({ window }) => window.end >= start,
       ({ window }) => window.start <= end,
@@ -39,8 +42,14 @@ export class Sessions {
   }
 
   add(session: Session, state: KeyedState): void {
-    state.putItem(session.pane, EXTENT, undefined, [session.window.start, session.window.end]);
+    this.extend(session, session.window, state);
     this.list.add(session);
+  }
+
+  /** To a window that touches no other session, so that its place among them stays. */
+  extend(session: Session, window: TimeWindow, state: KeyedState): void {
+    session.window = window;
+    state.putItem(session.pane, EXTENT, undefined, [window.start, window.end]);
   }
 
   remove(session: Session): void {

@@ -14,7 +14,7 @@ export interface WindowContents {
   /** Passes the elements, or the one result, to `emit`. They are copies if the window `goesOn`. */
   fire(pane: Pane, window: TimeWindow, goesOn: boolean, emit: (values: unknown[]) => void): void;
   /** Its elements, or its accumulator, as they are kept. */
-  kept(pane: Pane): unknown;
+  kept(pane: Pane, window: TimeWindow): unknown;
   clear(pane: Pane): void;
   /** `panes` are in the order of time, and `target` is one of them. */
   merge(panes: readonly Pane[], target: Pane): void;

@@ -1,7 +1,7 @@
 import { typeOf } from '@millrace/base';
 import { copyValue } from '../codec/values';
 import type { Aggregation } from '../operators/aggregation';
-import type { Lifecycle, Operator, OperatorContext } from '../operators/operator';
+import type { Operator, OperatorContext } from '../operators/operator';
 import type { StateDescriptor } from '../state/descriptors';
 import { Domain, findTimer, itemsOf, type Pane, type Timer, timersOf } from '../state/entries';
 import { stateAccess, StateScope } from '../state/handles';
@@ -13,11 +13,7 @@ import { type Session, Sessions } from './sessions';
 import { TimeWindow, toWindow } from './time-window';
 import { EventTimeTrigger, type OnMergeContext, type Trigger, type TriggerResult } from './trigger';
 import { AggregatedContents, BufferedContents, type WindowContents } from './window-contents';
-
-/** Turns what a window holds into rows. `scope` is at the window's pane. */
-export interface WindowFunction extends Lifecycle {
-  apply(key: unknown, window: TimeWindow, values: unknown[]): void;
-}
+import { type WindowFunction, WindowOutput } from './window-output';
 
 export interface WindowSpec {
   readonly assigner: WindowAssigner;
@@ -47,6 +43,7 @@ export class WindowOperator implements Operator, OnMergeContext {
   private readonly scope: StateScope;
   private readonly contents: WindowContents;
   private readonly fn: WindowFunction;
+  private readonly output: WindowOutput;
   private readonly domain: Domain;
   private readonly isMerging: boolean;
   /** Its trigger does nothing for an element on time but set the same timer again. */
@@ -67,10 +64,10 @@ export class WindowOperator implements Operator, OnMergeContext {
         ? new AggregatedContents(aggregation, this.state)
         : new BufferedContents(aggregation, evictor, this, this.state);
     this.fn = spec.createFunction(context, this.scope);
+    this.output = new WindowOutput(this.fn, this.contents, spec.lateTag, context);
     this.domain = (assigner.isEventTime?.() ?? true) ? Domain.EventTime : Domain.ProcessingTime;
     this.isMerging = assigner.isMerging?.() ?? false;
-    this.firesOnlyAtEnd =
-      spec.trigger === EventTimeTrigger.create() && this.domain === Domain.EventTime && !this.isMerging;
+    this.firesOnlyAtEnd = spec.trigger === EventTimeTrigger.create() && this.domain === Domain.EventTime;
     this.firesAtEnd = this.domain === Domain.ProcessingTime;
   }
 
@@ -105,7 +102,7 @@ export class WindowOperator implements Operator, OnMergeContext {
       this.carryOut(result ?? 'continue', pane, window, isOver);
       if (isOver) trigger.clear?.(window, this);
     } catch (error) {
-      this.rejectWindow(error, pane, window);
+      this.output.reject(error, pane, window);
     }
     if (!isOver) return;
     if (this.isMerging) Sessions.of(pane.cell).remove({ pane, window });
@@ -191,9 +188,7 @@ export class WindowOperator implements Operator, OnMergeContext {
     } catch (error) {
       return context.reject(error, value);
     }
-    if (isAccepted || !inEventTime || timestampMs + spec.allowedLatenessMs > watermarkMs) return;
-    if (spec.lateTag === undefined) context.skipped('late record');
-    else context.sideOutput(spec.lateTag).push(value);
+    if (!isAccepted && inEventTime && timestampMs + spec.allowedLatenessMs <= watermarkMs) this.output.late(value);
   }
 
   /** Sessions merge first, and are judged late afterwards. */
@@ -202,12 +197,15 @@ export class WindowOperator implements Operator, OnMergeContext {
     const sessions = Sessions.of(state.current);
     const parts = sessions.touching(own);
     if (parts.length === 0 && this.isLate(own)) return undefined;
-    const window = new TimeWindow(
-      Math.min(own.start, parts[0]?.window.start ?? Infinity),
-      Math.max(own.end, parts.at(-1)?.window.end ?? -Infinity),
-    );
-    if (parts.length === 1 && parts[0].window.start === window.start && parts[0].window.end === window.end)
+    const start = parts.length === 0 ? own.start : Math.min(own.start, parts[0].window.start);
+    const end = parts.length === 0 ? own.end : Math.max(own.end, parts[parts.length - 1].window.end);
+    if (parts.length === 1 && parts[0].window.start === start && parts[0].window.end === end) return parts[0];
+    const window = new TimeWindow(start, end);
+    if (parts.length === 1 && this.extendsSimply(parts[0].pane)) {
+      sessions.extend(parts[0], window, state);
+      state.moveTimer(parts[0].pane.timer!, this.cleanupTimeMs(window));
       return parts[0];
+    }
 
     const panes = parts.map(({ pane }) => pane);
     const pane =
@@ -222,9 +220,15 @@ export class WindowOperator implements Operator, OnMergeContext {
     }
     sessions.add({ pane, window }, state);
     this.scope.window = pane;
+    pane.isScheduled = false;
     this.scheduleCleanup(pane, window);
     if (parts.length > 0) this.spec.trigger.onMerge!(window, this);
     return { pane, window };
+  }
+
+  /** Its one timer both fires it and removes it, and the trigger has nothing to merge. */
+  private extendsSimply({ isScheduled, moreTimers }: Pane): boolean {
+    return isScheduled && moreTimers === undefined && this.spec.allowedLatenessMs === 0;
   }
 
   /** Takes the trigger's state and the timers out of a window that is being merged. */
@@ -242,37 +246,14 @@ export class WindowOperator implements Operator, OnMergeContext {
     if (result !== 'fire' && result !== 'purge' && result !== 'fire-and-purge') {
       throw new TypeError(`The trigger returned ${typeOf(result)}, but it must return a TriggerResult`);
     }
-    if (result !== 'purge' && this.contents.sizeOf(pane) > 0) {
-      const { context } = this;
-      const { outputTime } = context;
-      // If a row becomes a dead letter, that must hold the row, and not only the last of the records in it.
-      const origin = context.hasDeadLetters ? context.origin : undefined;
-      if (origin) context.origin = {};
-      const elementMs = outputTime.timestampMs;
-      outputTime.timestampMs = window.maxTimestamp();
-      try {
-        this.contents.fire(pane, window, result === 'fire' && !isOver, (values) =>
-          this.fn.apply(copyValue(pane.cell.key), window, values),
-        );
-      } catch (error) {
-        this.rejectWindow(error, pane, window);
-      }
-      outputTime.timestampMs = elementMs;
-      if (origin) context.origin = origin;
-    }
+    if (result !== 'purge' && this.contents.sizeOf(pane) > 0)
+      this.output.fire(pane, window, result === 'fire' && !isOver);
     if (result !== 'fire') this.contents.clear(pane);
   }
 
   /** Before any of the user's code runs for it, so that a window goes in time whatever that throws. */
   private scheduleCleanup(pane: Pane, window: TimeWindow): void {
     if (window.end !== Infinity) this.state.addTimer(pane, this.domain, this.cleanupTimeMs(window));
-  }
-
-  /** Its dead letter holds what the window does, rather than the record that happened to fire it. */
-  private rejectWindow(cause: unknown, pane: Pane, { start, end }: TimeWindow): void {
-    const { context } = this;
-    if (!context.hasDeadLetters) throw context.failure(cause);
-    context.reject(cause, { key: pane.cell.key, window: { start, end }, contents: this.contents.kept(pane) }, {});
   }
 
   private isLate(window: TimeWindow): boolean {

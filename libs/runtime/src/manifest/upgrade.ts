@@ -23,7 +23,9 @@ export function storedOperatorsOf(plan: JobPlan): StoredOperator[] {
         uid,
         kind: storedKind,
         generated: node.uid === undefined,
-        placement: [`${width} subtasks in ${group}`, ...feeds].join(', '),
+        placement: [`${width} subtasks in ${group}`, ...feeds, ...(node.arrangement ? [node.arrangement] : [])].join(
+          ', ',
+        ),
       };
     })
     .sort((a, b) => (a.uid < b.uid ? -1 : 1));

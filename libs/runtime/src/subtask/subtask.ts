@@ -139,13 +139,11 @@ export class Subtask {
     return sent;
   }
 
-  get changeCount(): number {
-    return this.heads.reduce((sum, { cache }) => sum + cache.changeCount, 0);
-  }
-
-  /** Writes up to `count` changes of an operator into the open transaction, so that the cut has less to do. */
-  writeAhead(count: number): void {
-    this.heads.find(({ cache }) => cache.changeCount > 0)?.writeAhead(this.changeWriter(), count);
+  /** Writes up to `count` changes into the open transaction, so that the cut has less to do. Says whether there were any. */
+  writeAhead(count: number): boolean {
+    const stage = this.heads.find(({ cache }) => cache.changeCount > 0);
+    stage?.writeAhead(this.changeWriter(), count);
+    return stage !== undefined;
   }
 
   /** Returns what has to be waited for, with no processing meanwhile, before `cut`. */

@@ -249,8 +249,7 @@ export class Worker {
     this.checkpointing = 'preparing';
     const preparations = subtasks.flatMap((subtask) => subtask.prepare(isLast(subtask)));
     if (preparations.length > 0) await Promise.all(preparations);
-    if (subtasks.reduce((sum, { changeCount }) => sum + changeCount, 0) > CHANGES_PER_STEP)
-      await this.writeAhead(subtasks);
+    await this.writeAhead(subtasks);
     if (!outbox.canCut) await outbox.untilCanCut(); // An async sink may just have made a dead letter.
     signal.throwIfAborted();
 
@@ -270,18 +269,16 @@ export class Worker {
     if (leaving.length > 0) await ownership.handOver(leaving).then(this.wake);
   }
 
-  /** A cut is one step, so most of a large one is written before it, in slices. */
+  /** A cut is one step, so the changes are written before it, in slices. */
   private async writeAhead(subtasks: readonly Subtask[]): Promise<void> {
     const { clock } = this.job;
-    let sliceEndMs = 0;
+    let sliceEndMs = clock.elapsedMs() + SLICE_MS;
     for (const subtask of subtasks) {
-      while (subtask.changeCount > 0) {
-        if (clock.elapsedMs() >= sliceEndMs) {
-          await clock.yield();
-          this.controller.signal.throwIfAborted();
-          sliceEndMs = clock.elapsedMs() + SLICE_MS;
-        }
-        subtask.writeAhead(CHANGES_PER_STEP);
+      while (subtask.writeAhead(CHANGES_PER_STEP)) {
+        if (clock.elapsedMs() < sliceEndMs) continue;
+        await clock.yield();
+        this.controller.signal.throwIfAborted();
+        sliceEndMs = clock.elapsedMs() + SLICE_MS;
       }
     }
   }

@@ -1,0 +1,54 @@
+import { copyValue } from '../codec/values';
+import type { Lifecycle, OperatorContext } from '../operators/operator';
+import type { Pane } from '../state/entries';
+import type { TimeWindow } from './time-window';
+import type { WindowContents } from './window-contents';
+
+/** Turns what a window holds into rows. `scope` is at the window's pane. */
+export interface WindowFunction extends Lifecycle {
+  apply(key: unknown, window: TimeWindow, values: unknown[]): void;
+}
+
+/** What leaves a window's operator: rows, late elements, and dead letters. */
+export class WindowOutput {
+  constructor(
+    private readonly fn: WindowFunction,
+    private readonly contents: Pick<WindowContents, 'fire' | 'kept'>,
+    private readonly lateTag: string | undefined,
+    private readonly context: OperatorContext,
+  ) {}
+
+  fire(pane: Pane, window: TimeWindow, goesOn: boolean): void {
+    const { context } = this;
+    const { outputTime } = context;
+    // If a row becomes a dead letter, that must hold the row, and not only the last of the records in it.
+    const origin = context.hasDeadLetters ? context.origin : undefined;
+    if (origin) context.origin = {};
+    const elementMs = outputTime.timestampMs;
+    outputTime.timestampMs = window.maxTimestamp();
+    try {
+      this.contents.fire(pane, window, goesOn, (values) => this.fn.apply(copyValue(pane.cell.key), window, values));
+    } catch (error) {
+      this.reject(error, pane, window);
+    }
+    outputTime.timestampMs = elementMs;
+    if (origin) context.origin = origin;
+  }
+
+  late(value: unknown): void {
+    if (this.lateTag === undefined) this.context.skipped('late record');
+    else this.context.sideOutput(this.lateTag).push(value);
+  }
+
+  /** Its dead letter holds what the window does, rather than the record that happened to fire it. */
+  reject(cause: unknown, pane: Pane, window: TimeWindow): void {
+    const { context } = this;
+    if (!context.hasDeadLetters) throw context.failure(cause);
+    const { start, end } = window;
+    context.reject(
+      cause,
+      { key: pane.cell.key, window: { start, end }, contents: this.contents.kept(pane, window) },
+      {},
+    );
+  }
+}
