@@ -1,8 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 
+interface Sliceable {
+  utf8Slice(start: number, end: number): string;
+}
+
 /** Never replaces an invalid byte silently. */
 export function strictUtf8(buffer: Buffer, start: number, end: number): string {
-  const text = buffer.toString('utf8', start, end);
+  // This is what `toString` calls once it has checked its arguments.
+  const text = (buffer as unknown as Sliceable).utf8Slice(start, end);
   if (text.includes('\ufffd') && !isUtf8(buffer.subarray(start, end))) throw new TypeError('It is not valid UTF-8');
   return text;
 }

@@ -1,6 +1,7 @@
 // JSON.parse and JSON.stringify, with every digit of an integer kept. The fast paths must agree with these.
 import { randomUUID } from 'node:crypto';
 import { messageOf, typeOf } from '@millrace/base';
+import { largeIntegersIn, type Span } from './large-integers';
 import { checkNesting } from './nesting';
 
 /** Converting digits to a bigint takes more than linear time. */
@@ -8,37 +9,59 @@ const MAX_INTEGER_DIGITS = 10_000;
 // A bigint travels through the built-in functions as a string that starts with this, which no record can guess.
 const MARK = `bigint-${randomUUID()}:`;
 const MARKED = new RegExp(`"${MARK}(-?\\d+)"`, 'g');
-const LONG_NUMBER = /(?:^|[:,[])\s*-?\d{16}/;
-const ESCAPE_QUOTE_OR_NUMBER = /\\.|"|-?\d[\d.eE+-]*/gs;
 
 export function parseExact(text: string): unknown {
   checkNesting(text);
-  let value: unknown;
+  const spans = largeIntegersIn(text);
+  return spans ? parseWithBigints(text, spans) : parse(text);
+}
+
+function parse(text: string): unknown {
   try {
-    value = JSON.parse(text);
+    return JSON.parse(text);
   } catch (cause) {
     // The built-in message quotes the payload.
     const position = /at position \d+/.exec(messageOf(cause))?.[0];
     throw new SyntaxError(`It is not valid JSON${position ? ` (${position})` : ''}`, { cause });
   }
-  if (!LONG_NUMBER.test(text)) return value;
-  const marked = markLargeIntegers(text);
-  return marked.length === text.length ? value : JSON.parse(marked, revive);
 }
 
-function markLargeIntegers(validJson: string): string {
-  let inString = false;
-  return validJson.replace(ESCAPE_QUOTE_OR_NUMBER, (token) => {
-    if (token === '"') inString = !inString;
-    if (inString || !/^-?\d{16,}$/.test(token) || Number.isSafeInteger(Number(token))) return token;
-    if (token.replace('-', '').length > MAX_INTEGER_DIGITS)
-      throw new RangeError(`An integer has over ${MAX_INTEGER_DIGITS} digits`);
-    return `"${MARK}${token}"`;
-  });
+function parseWithBigints(text: string, spans: readonly Span[]): unknown {
+  let marked = '';
+  let copied = 0;
+  let holder: unknown[];
+  try {
+    for (const { start, end } of spans) {
+      if (end - start - (text[start] === '-' ? 1 : 0) > MAX_INTEGER_DIGITS)
+        throw new RangeError(`An integer has over ${MAX_INTEGER_DIGITS} digits`);
+      marked += `${text.slice(copied, start)}"${MARK}${text.slice(start, end)}"`;
+      copied = end;
+    }
+    holder = [JSON.parse(marked + text.slice(copied))];
+  } catch (error) {
+    // A syntax error must give its position in the record's own text.
+    parse(text);
+    throw error;
+  }
+  revive(holder, spans.length);
+  return holder[0];
 }
 
-const revive = (_name: string, value: unknown): unknown =>
-  typeof value === 'string' && value.startsWith(MARK) ? BigInt(value.slice(MARK.length)) : value;
+/** Turns up to `count` marked strings into bigints, and returns how many are left. A reviver takes far longer. */
+function revive(container: object, count: number): number {
+  const values = container as Record<string, unknown>;
+  for (const name of Array.isArray(container) ? container.keys() : Object.keys(container)) {
+    const value = values[name];
+    if (typeof value === 'object' && value !== null) {
+      count = revive(value, count);
+    } else if (typeof value === 'string' && value.length > MARK.length && value.startsWith(MARK)) {
+      values[name] = BigInt(value.slice(MARK.length));
+      count--;
+    }
+    if (count === 0) break;
+  }
+  return count;
+}
 
 const markBigint = (_name: string, value: unknown): unknown => (typeof value === 'bigint' ? MARK + value : value);
 

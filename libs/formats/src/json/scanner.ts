@@ -1,19 +1,31 @@
 import { latin1, viewOf } from '@millrace/base';
+import {
+  bytesBefore,
+  FALS_WORD,
+  isDigit,
+  isSpace,
+  MINUS,
+  NULL_WORD,
+  POINT,
+  QUOTE,
+  specialBytes,
+  TRUE_WORD,
+  ZERO,
+} from './characters';
+import { decodeString } from './string-decoder';
 
-const QUOTE = 0x22;
-const BACKSLASH = 0x5c;
-const MINUS = 0x2d;
-const ZERO = 0x30;
-const TRUE = 0x74727565;
-const ALSE = 0x616c7365;
-const NULL = 0x6e756c6c;
 /** Any integer of this many digits is exact as a number. */
 const SAFE_DIGITS = 15;
-const FRACTIONAL = /-?(?:0|[1-9]\d*)(?:\.\d+(?:[eE][+-]?\d+)?|[eE][+-]?\d+)/y;
+const MAX_INTEGER_LENGTH = 40;
+/** Those that are exact as a number. */
+const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+/** Up to this length, building a string costs far less than fetching the record's text. */
+const SHORT_STRING = 9;
 
 /**
  * Reads single JSON values that are not nested, straight from a record's bytes. Whatever it is unsure of, it answers
  * with `undefined`, and the record then goes to `JSON.parse`. So it need not know what is invalid, only what is valid.
+ * It may look a few bytes past the record, and a value that takes any of them leaves `position` past `end`.
  */
 export class Scanner {
   buffer: Buffer = Buffer.alloc(0);
@@ -22,8 +34,10 @@ export class Scanner {
   end = 0;
   /** Just after the last value. */
   position = 0;
+  /** A word that starts before this starts in the record and ends in the buffer. */
+  private wordsEnd = 0;
   /** The record, one character per byte. Strings are cut from it, so each keeps at most its own record alive. */
-  private text = '';
+  private text: string | undefined = undefined;
 
   reset(buffer: Buffer, start: number, end: number): void {
     if (buffer !== this.buffer) {
@@ -32,91 +46,117 @@ export class Scanner {
     }
     this.start = start;
     this.end = end;
-    this.text = latin1(buffer, start, end);
+    this.wordsEnd = Math.min(end, buffer.length - 3);
+    this.text = undefined;
   }
 
-  value(at: number): unknown {
+  afterSpace(at: number): number {
+    const { buffer, end } = this;
+    while (at < end && isSpace(buffer[at])) at++;
+    return at;
+  }
+
+  scalar(at: number): unknown {
+    if (at >= this.end) return undefined;
     const first = this.buffer[at];
-    if (first === QUOTE) return this.string(at + 1);
-    if (first <= 0x39) return this.number(at);
+    if (first === QUOTE) return this.string(at);
+    if (first === MINUS || isDigit(first)) return this.number(at);
     if (at + 5 > this.end) return undefined;
-    const word = this.view.getInt32(at);
+    const word = this.view.getInt32(at, true);
     this.position = at + 4;
-    if (word === TRUE) return true;
-    if (word === NULL) return null;
+    if (word === NULL_WORD) return null;
+    if (word === TRUE_WORD) return true;
     this.position = at + 5;
-    return first === 0x66 && this.view.getInt32(at + 1) === ALSE ? false : undefined;
+    return word === FALS_WORD && this.buffer[at + 4] === 0x65 ? false : undefined;
   }
 
-  private string(from: number): string | undefined {
-    const { buffer, view, end, start } = this;
+  /** Any scalar, but soonest a string. */
+  string(start: number): unknown {
+    const { buffer, view, wordsEnd } = this;
+    if (buffer[start] !== QUOTE) return this.scalar(start);
+    const from = start + 1;
     let at = from;
-    // Four bytes at a time, until one of them is a quote, a backslash, a control character or not ASCII.
-    for (; at + 4 <= end; at += 4) {
-      const word = view.getInt32(at, true);
-      const special = ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101) | (word - 0x20202020);
-      if (((special | word) & 0x80808080) !== 0) break;
+    for (; at < wordsEnd; at += 4) {
+      const flags = specialBytes(view.getInt32(at, true));
+      if (flags === 0) continue;
+      at += bytesBefore(flags);
+      break;
     }
-    for (; at < end; at++) {
-      const byte = buffer[at];
-      if (byte === QUOTE) {
-        this.position = at + 1;
-        return this.text.slice(from - start, at - start);
-      }
-      if (byte === BACKSLASH || byte < 0x20 || byte > 0x7f) return this.complexString(from, at);
-    }
-    return undefined;
-  }
-
-  /** One with escapes or with characters beyond ASCII. */
-  private complexString(from: number, at: number): string | undefined {
-    const { buffer, end } = this;
-    let escaped = false;
-    for (; at < end && buffer[at] !== QUOTE; at++) {
-      if (buffer[at] < 0x20) return undefined;
-      if (buffer[at] !== BACKSLASH) continue;
-      escaped = true;
-      at++;
-    }
-    if (at >= end) return undefined;
+    if (buffer[at] !== QUOTE) return decodeString(this, from);
     this.position = at + 1;
-    const text = escaped ? buffer.toString('utf8', from - 1, at + 1) : buffer.toString('utf8', from, at);
-    if (text.includes('\ufffd')) return undefined;
-    try {
-      return escaped ? (JSON.parse(text) as string) : text;
-    } catch {
-      return undefined;
-    }
+    return this.ascii(from, at);
   }
 
-  private number(from: number): number | bigint | undefined {
-    const { buffer, end } = this;
-    const first = buffer[from] === MINUS ? from + 1 : from;
+  private ascii(from: number, to: number): string {
+    const { text, start } = this;
+    return text === undefined ? this.firstAscii(from, to) : text.substring(from - start, to - start);
+  }
+
+  private firstAscii(from: number, to: number): string {
+    const { buffer, start } = this;
+    if (to - from <= SHORT_STRING) return latin1(buffer, from, to);
+    this.text = latin1(buffer, start, this.end);
+    return this.text.substring(from - start, to - start);
+  }
+
+  /** Any scalar, but soonest a number. */
+  number(start: number): unknown {
+    const { buffer, view, end, wordsEnd } = this;
+    const first = buffer[start] === MINUS ? start + 1 : start;
     let at = first;
     let value = 0;
-    for (; at < end; at++) {
-      const digit = buffer[at] - ZERO;
-      if (digit < 0 || digit > 9) break;
-      value = value * 10 + digit;
+    // Up to four digits at a time.
+    for (let count = 4; count === 4; at += count) {
+      if (at >= wordsEnd) {
+        for (; at < end && isDigit(buffer[at]); at++) value = value * 10 + (buffer[at] - ZERO);
+        break;
+      }
+      let word = view.getInt32(at, true) ^ 0x30303030;
+      const flags = (word | (word + 0x76767676)) & 0x80808080;
+      if (flags !== 0) {
+        count = bytesBefore(flags);
+        word = (word << 8) << (24 - 8 * count);
+      }
+      const pairs = (Math.imul(word, 10) + (word >> 8)) & 0x00ff00ff;
+      value = value * POWERS_OF_TEN[count] + (Math.imul(pairs, 0x00640001) >> 16);
     }
+    const code = buffer[at];
     const digits = at - first;
-    if (digits === 0 || (digits > 1 && buffer[first] === ZERO)) return undefined;
-    if (buffer[at] === 0x2e || (buffer[at] | 0x20) === 0x65) return this.fractional(from);
+    if (digits === 0) return first === start ? this.scalar(start) : undefined;
+    if (digits > 1 && buffer[first] === ZERO) return undefined;
+    if (code === POINT || (code | 0x20) === 0x65) return this.decimal(start, at, value);
     this.position = at;
-    if (digits > SAFE_DIGITS) return this.longInteger(from, at);
-    return first === from ? value : -value;
+    if (digits > SAFE_DIGITS) return this.longInteger(start, at);
+    return first === start ? value : -value;
   }
 
   private longInteger(from: number, to: number): number | bigint | undefined {
-    if (to - from > 40) return undefined;
-    const digits = this.text.slice(from - this.start, to - this.start);
-    return Number.isSafeInteger(Number(digits)) ? Number(digits) : BigInt(digits);
+    if (to - from > MAX_INTEGER_LENGTH) return undefined;
+    const digits = this.ascii(from, to);
+    const value = Number(digits);
+    return Number.isSafeInteger(value) ? value : BigInt(digits);
   }
 
-  private fractional(from: number): number | undefined {
-    FRACTIONAL.lastIndex = from - this.start;
-    if (!FRACTIONAL.test(this.text)) return undefined;
-    this.position = this.start + FRACTIONAL.lastIndex;
-    return Number(this.text.slice(from - this.start, FRACTIONAL.lastIndex));
+  /** The rest of a number whose whole part is `mantissa` and ends at `at`. */
+  private decimal(start: number, at: number, mantissa: number): number | undefined {
+    const { buffer, end } = this;
+    let places = 0;
+    if (buffer[at] === POINT) {
+      for (at++; at < end && isDigit(buffer[at]); at++, places++) mantissa = mantissa * 10 + (buffer[at] - ZERO);
+      if (places === 0) return undefined;
+    }
+    if ((buffer[at] | 0x20) === 0x65) {
+      at += buffer[at + 1] === MINUS || buffer[at + 1] === 0x2b ? 2 : 1;
+      if (!isDigit(buffer[at])) return undefined;
+      while (at < end && isDigit(buffer[at])) at++;
+      if (at >= end) return undefined;
+    } else if (mantissa <= Number.MAX_SAFE_INTEGER && places < POWERS_OF_TEN.length) {
+      // Both operands are exact, so the one rounding of the division gives the nearest double.
+      const value = mantissa / POWERS_OF_TEN[places];
+      this.position = at;
+      return buffer[start] === MINUS ? -value : value;
+    }
+    this.position = at;
+    return parseFloat(this.ascii(start, at));
   }
 }

@@ -1,46 +1,100 @@
+// Generated code holds two things from a record: field names, through JSON.stringify, and bytes, as numbers.
 import { compile } from '@millrace/base';
+import { CLOSE_BRACKET, COMMA, FALS_WORD, NULL_WORD, OPEN_BRACE, OPEN_BRACKET, TRUE_WORD } from './characters';
 import type { Scanner } from './scanner';
+import type { Field, Shape } from './shape';
 
-const MAX_FIELDS = 64;
-const MAX_NAME_LENGTH = 64;
+/**
+ * Returns `undefined` unless the scanner's record has its shape, and then leaves the scanner about where it gave up.
+ * Any scalar may stand in place of any value.
+ */
+export type ShapeReader = (scanner: Scanner) => unknown;
 
-/** Returns `undefined` unless the record is compact JSON with exactly its fields, in order, none of them nested. */
-export type ShapeReader = (scanner: Scanner) => object | undefined;
+const GIVE_UP = 'break attempt;';
 
-/** The field names of an object that a `ShapeReader` could have read. */
-export function flatFieldsOf(value: unknown): string[] | undefined {
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return undefined;
-  const fields = Object.entries(value);
-  // In an object literal, `__proto__` would set the prototype.
-  const fits = ([name, field]: [string, unknown]): boolean =>
-    name !== '__proto__' && name.length <= MAX_NAME_LENGTH && (typeof field !== 'object' || field === null);
-  return fields.length > 0 && fields.length <= MAX_FIELDS && fields.every(fits) ? Object.keys(value) : undefined;
-}
-
-export function compileShapeReader(names: readonly string[]): ShapeReader | undefined {
-  const steps = names.map((name, index) => {
-    const label = Buffer.from(`${index === 0 ? '{' : ','}${JSON.stringify(name)}:`);
-    return `
-      if (at + ${label.length} >= end || ${differsFrom(label)}) return undefined;
-      const v${index} = scanner.value(at + ${label.length});
-      if (v${index} === undefined) return undefined;
-      at = scanner.position;`;
-  });
+export function compileShapeReader(shape: Shape): ShapeReader | undefined {
   return compile<ShapeReader>(`function readShape(scanner) {
     const { buffer, view, end } = scanner;
-    let at = scanner.start;
-    ${steps.join('')}
-    if (at + 1 !== end || buffer[at] !== 0x7d) return undefined;
-    return { ${names.map((name, index) => `${JSON.stringify(name)}: v${index}`).join(', ')} };
+    let at = scanner.start, word = 0, v;
+    attempt: {
+      ${SKIP_SPACE}
+      ${shape.kind === 'object' ? readObject(shape.fields, shape.closing, 'v') : read(shape, 'v')}
+      ${SKIP_SPACE}
+      if (at === end) return v;
+    }
+    scanner.position = at;
+    return undefined;
   }`);
 }
 
-/** Compares four bytes at a time. A label has at least four, and the last word may overlap the one before. */
-function differsFrom(label: Buffer): string {
-  const tests = [];
-  for (let next = 0; next < label.length; next += 4) {
-    const at = Math.min(next, label.length - 4);
-    tests.push(`view.getInt32(at + ${at}, true) !== ${label.readInt32LE(at)}`);
+const SKIP_SPACE = 'if (at < end && buffer[at] <= 0x20) at = scanner.afterSpace(at);';
+
+/** Statements that read the value at `at` into the variable `target`, and move `at` past it. */
+function read(shape: Shape, target: string): string {
+  const scan = (method: keyof Scanner): string => `{
+    ${target} = scanner.${method}(at);
+    if (${target} === undefined) ${GIVE_UP}
+    at = scanner.position;
+  }`;
+  switch (shape.kind) {
+    case 'string':
+    case 'number':
+      return scan(shape.kind);
+    case 'keyword':
+      return `
+        word = at + 5 <= end ? view.getInt32(at, true) : 0;
+        if (word === ${NULL_WORD}) { ${target} = null; at += 4; }
+        else if (word === ${FALS_WORD} && buffer[at + 4] === 0x65) { ${target} = false; at += 5; }
+        else if (word === ${TRUE_WORD}) { ${target} = true; at += 4; }
+        else ${scan('scalar')}`;
+    case 'array':
+      return `if (buffer[at] === ${OPEN_BRACKET}) { ${readArray(shape.element, target)} } else ${scan('scalar')}`;
+    case 'object':
+      return `if (buffer[at] === ${OPEN_BRACE}) { ${readObject(shape.fields, shape.closing, target)} } else ${scan('scalar')}`;
   }
-  return tests.join(' || ');
+}
+
+function readObject(fields: readonly Field[], closing: string, target: string): string {
+  const variable = (index: number): string => `${target}_${index}`;
+  const steps = fields.map(
+    ({ label, shape }, index) => `${expect(label)} let ${variable(index)}; ${read(shape, variable(index))}`,
+  );
+  // A literal treats repeated and numeric names as JSON.parse does, but a plain `__proto__` would set the prototype.
+  const entries = fields.map(
+    ({ name }, index) => `${name === '__proto__' ? '["__proto__"]' : JSON.stringify(name)}: ${variable(index)}`,
+  );
+  return `${steps.join('\n')} ${expect(closing)} ${target} = { ${entries.join(', ')} };`;
+}
+
+function readArray(shape: Shape, target: string): string {
+  const element = `${target}_e`;
+  return `
+    ${target} = [];
+    at++;
+    ${SKIP_SPACE}
+    if (buffer[at] !== ${CLOSE_BRACKET}) for (;;) {
+      let ${element};
+      ${read(shape, element)}
+      ${target}.push(${element});
+      ${SKIP_SPACE}
+      if (at >= end || buffer[at] !== ${COMMA}) break;
+      at++;
+      ${SKIP_SPACE}
+    }
+    ${expect(']')}`;
+}
+
+/** Compares up to eight bytes at a time, and the last piece may overlap the one before. */
+function expect(text: string): string {
+  const bytes = Buffer.from(text);
+  const width = bytes.length >= 8 ? 8 : bytes.length >= 4 ? 4 : 1;
+  const tests = [`at + ${bytes.length} > end`];
+  for (let next = 0; next < bytes.length; next += width) {
+    const offset = Math.min(next, bytes.length - width);
+    // Eight bytes of valid JSON are never NaN, infinite or zero, so they are equal exactly when their doubles are.
+    if (width === 8) tests.push(`view.getFloat64(at + ${offset}, true) !== ${bytes.readDoubleLE(offset)}`);
+    else if (width === 4) tests.push(`view.getInt32(at + ${offset}, true) !== ${bytes.readInt32LE(offset)}`);
+    else tests.push(`buffer[at + ${offset}] !== ${bytes[offset]}`);
+  }
+  return `if (${tests.join(' || ')}) ${GIVE_UP} at += ${bytes.length};`;
 }

@@ -1,0 +1,30 @@
+export const QUOTE = 0x22;
+export const COMMA = 0x2c;
+export const MINUS = 0x2d;
+export const POINT = 0x2e;
+export const ZERO = 0x30;
+export const COLON = 0x3a;
+export const OPEN_BRACKET = 0x5b;
+export const BACKSLASH = 0x5c;
+export const CLOSE_BRACKET = 0x5d;
+export const OPEN_BRACE = 0x7b;
+export const CLOSE_BRACE = 0x7d;
+
+// A word is four bytes read as a little-endian integer, so that its lowest byte comes first in the text.
+export const TRUE_WORD = 0x65757274;
+export const NULL_WORD = 0x6c6c756e;
+/** The start of `false`, which an `e` follows. */
+export const FALS_WORD = 0x736c6166;
+
+export const isDigit = (code: number): boolean => code >= ZERO && code <= 0x39;
+export const isSpace = (code: number): boolean => code === 0x20 || code === 0x0a || code === 0x0d || code === 0x09;
+
+/**
+ * Flags, by its top bit, the first byte of a word that is a quote, a backslash, a control character or not ASCII.
+ * Later flags mean nothing. Flipping one bit puts the quote next to the control characters, so one test finds both.
+ */
+export const specialBytes = (word: number): number =>
+  (((word ^ 0x02020202) - 0x21212121) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & 0x80808080;
+
+/** How many bytes of a word come before the first that is flagged. There must be one. */
+export const bytesBefore = (flags: number): number => (31 - Math.clz32(flags & -flags)) >> 3;
