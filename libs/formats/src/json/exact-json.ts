@@ -73,6 +73,8 @@ export function stringifyExact(value: unknown): string {
     // If the cause was not a bigint, this throws it again.
     text = JSON.stringify(value, markBigint).replace(MARKED, '$1');
   }
-  if (text === undefined) throw new TypeError(`JSON has no form for ${typeOf(value)}`);
+  if (text === undefined) throw noJsonFor(value);
   return text;
 }
+
+export const noJsonFor = (value: unknown): TypeError => new TypeError(`JSON has no form for ${typeOf(value)}`);

@@ -127,7 +127,9 @@ export class Scanner {
     if (code === POINT || (code | 0x20) === 0x65) return this.decimal(start, at, value);
     this.position = at;
     if (digits > SAFE_DIGITS) return this.longInteger(start, at);
-    return first === start ? value : -value;
+    if (first !== start) value = -value;
+    // Without this, unoptimised code would box a small integer, and V8 would then box that field in every record.
+    return digits < 10 && (value !== 0 || first === start) ? value | 0 : value;
   }
 
   private longInteger(from: number, to: number): number | bigint | undefined {

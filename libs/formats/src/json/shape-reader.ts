@@ -13,7 +13,7 @@ export type ShapeReader = (scanner: Scanner) => unknown;
 const GIVE_UP = 'break attempt;';
 
 export function compileShapeReader(shape: Shape): ShapeReader | undefined {
-  return compile<ShapeReader>(`function readShape(scanner) {
+  return compile<ShapeReader>(`(() => { ${constructorsFor(shape, 'v')} return function readShape(scanner) {
     const { buffer, view, end } = scanner;
     let at = scanner.start, word = 0, v;
     attempt: {
@@ -24,7 +24,27 @@ export function compileShapeReader(shape: Shape): ShapeReader | undefined {
     }
     scanner.position = at;
     return undefined;
-  }`);
+  } })()`);
+}
+
+/**
+ * Objects come from constructors, because V8 leaves a literal several times slower for good once other code has put
+ * a fraction in a field of the same layout that held only small integers.
+ */
+function constructorsFor(shape: Shape, target: string): string {
+  if (shape.kind === 'array') return constructorsFor(shape.element, `${target}_e`);
+  if (shape.kind !== 'object') return '';
+  const { fields } = shape;
+  // Assignment treats repeated and numeric names as JSON.parse does, but an inherited name could have a setter.
+  const steps = fields.map(({ name }, index) =>
+    name in Object.prototype
+      ? `Object.defineProperty(this, ${JSON.stringify(name)}, { value: f${index}, writable: true, enumerable: true, configurable: true });`
+      : `this[${JSON.stringify(name)}] = f${index};`,
+  );
+  return `
+    function new_${target}(${fields.map((_, index) => `f${index}`).join(', ')}) { ${steps.join(' ')} }
+    new_${target}.prototype = Object.prototype;
+    ${fields.map((field, index) => constructorsFor(field.shape, `${target}_${index}`)).join('')}`;
 }
 
 const SKIP_SPACE = 'if (at < end && buffer[at] <= 0x20) at = scanner.afterSpace(at);';
@@ -59,11 +79,8 @@ function readObject(fields: readonly Field[], closing: string, target: string): 
   const steps = fields.map(
     ({ label, shape }, index) => `${expect(label)} let ${variable(index)}; ${read(shape, variable(index))}`,
   );
-  // A literal treats repeated and numeric names as JSON.parse does, but a plain `__proto__` would set the prototype.
-  const entries = fields.map(
-    ({ name }, index) => `${name === '__proto__' ? '["__proto__"]' : JSON.stringify(name)}: ${variable(index)}`,
-  );
-  return `${steps.join('\n')} ${expect(closing)} ${target} = { ${entries.join(', ')} };`;
+  const values = fields.map((_, index) => variable(index));
+  return `${steps.join('\n')} ${expect(closing)} ${target} = new new_${target}(${values.join(', ')});`;
 }
 
 function readArray(shape: Shape, target: string): string {
