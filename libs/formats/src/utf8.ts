@@ -12,8 +12,13 @@ export function strictUtf8(buffer: Buffer, start: number, end: number): string {
   return text;
 }
 
+/** Where a record's text starts, which is after its byte-order mark if it has one. */
+export function textStart(buffer: Buffer, start: number, end: number): number {
+  const marked = end - start >= 3 && buffer[start] === 0xef && buffer[start + 1] === 0xbb && buffer[start + 2] === 0xbf;
+  return marked ? start + 3 : start;
+}
+
 /** A whole record as text, without a leading byte-order mark. */
 export function recordText(buffer: Buffer, start: number, end: number): string {
-  const marked = end - start >= 3 && buffer[start] === 0xef && buffer[start + 1] === 0xbb && buffer[start + 2] === 0xbf;
-  return strictUtf8(buffer, marked ? start + 3 : start, end);
+  return strictUtf8(buffer, textStart(buffer, start, end), end);
 }

@@ -1,3 +1,5 @@
+import { compile } from '@millrace/base';
+
 /** So that input with ever new shapes cannot make us compile for ever. */
 const MAX_COMPILATIONS = 64;
 /** The shape of every so-many-th record that misses is looked at, which favours the common shapes. */
@@ -28,7 +30,7 @@ export class CompiledShapes<F> {
   }
 
   /** Compiles a shape the second time that it is offered. */
-  offer(key: string, compile: () => F | undefined): void {
+  offer(key: string, build: () => F | undefined): void {
     const { entries, sampledKeys } = this;
     if (entries.some((entry) => entry.key === key)) return;
     if (!sampledKeys.delete(key)) {
@@ -37,7 +39,14 @@ export class CompiledShapes<F> {
       return;
     }
     this.compilations++;
-    const run = compile();
+    const run = build();
     if (run && entries.unshift({ key, run }) > this.capacity) entries.pop();
   }
+}
+
+let sources = 0;
+
+/** V8 shares what it learns among functions of the same source, which slows them all, so each is made different. */
+export function compileUnshared<F>(source: string, scope?: Record<string, unknown>): F | undefined {
+  return compile<F>(`${source} /* ${sources++} */`, scope);
 }

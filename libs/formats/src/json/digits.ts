@@ -1,4 +1,4 @@
-import { MINUS, NULL_WORD, POINT } from './characters';
+import { MINUS, NULL_WORD, POINT, ZERO } from './characters';
 
 /** The room that a number needs: JavaScript prints at most 25 characters, and the last word may be written whole. */
 export const NUMBER_ROOM = 28;
@@ -44,7 +44,7 @@ function putEight(value: number, view: DataView, at: number): number {
 }
 
 /** Whether a number has at most eight digits before its point and seven after, and is printed with no exponent. */
-export function isShortDecimal(magnitude: number): boolean {
+function isShortDecimal(magnitude: number): boolean {
   return magnitude >= 1e-6 && magnitude < 1e8 && Math.floor(magnitude * 1e7 + 0.5) / 1e7 === magnitude;
 }
 
@@ -53,9 +53,10 @@ function putFractional(value: number, view: DataView, at: number): number {
     // No two decimals of up to 15 digits are the same double, so one that gives this value is its shortest form.
     const whole = value | 0;
     at = putSmall(whole, view, at);
+    // The eighth digit from the end is a zero, and the point takes its place.
     let end = putEight((Math.floor(value * 1e7 + 0.5) - whole * 1e7) | 0, view, at);
     view.setUint8(at, POINT);
-    while (view.getUint8(end - 1) === 0x30) end--;
+    while (view.getUint8(end - 1) === ZERO) end--;
     return end;
   }
   if (!Number.isFinite(value)) {

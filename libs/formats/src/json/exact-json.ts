@@ -1,6 +1,8 @@
 // JSON.parse and JSON.stringify, with every digit of an integer kept. The fast paths must agree with these.
 import { randomUUID } from 'node:crypto';
 import { messageOf, typeOf } from '@millrace/base';
+import { strictUtf8 } from '../utf8';
+import { MINUS } from './characters';
 import { largeIntegersIn, type Span } from './large-integers';
 import { checkNesting } from './nesting';
 
@@ -10,10 +12,22 @@ const MAX_INTEGER_DIGITS = 10_000;
 const MARK = `bigint-${randomUUID()}:`;
 const MARKED = new RegExp(`"${MARK}(-?\\d+)"`, 'g');
 
-export function parseExact(text: string): unknown {
+/** `view` is of the same bytes as `buffer`. */
+export function parseExact(buffer: Buffer, view: DataView, start: number, end: number): unknown {
+  const text = strictUtf8(buffer, start, end);
   checkNesting(text);
-  const spans = largeIntegersIn(text);
-  return spans ? parseWithBigints(text, spans) : parse(text);
+  const spans = largeIntegersIn(view, start, end);
+  if (!spans) return parse(text);
+  let holder: unknown[];
+  try {
+    holder = [JSON.parse(withMarks(buffer, start, end, spans))];
+  } catch (error) {
+    // A syntax error comes first, and gives its position in the record's own text.
+    parse(text);
+    throw error;
+  }
+  revive(holder, spans.length);
+  return holder[0];
 }
 
 function parse(text: string): unknown {
@@ -26,25 +40,16 @@ function parse(text: string): unknown {
   }
 }
 
-function parseWithBigints(text: string, spans: readonly Span[]): unknown {
+function withMarks(buffer: Buffer, start: number, end: number, spans: readonly Span[]): string {
   let marked = '';
-  let copied = 0;
-  let holder: unknown[];
-  try {
-    for (const { start, end } of spans) {
-      if (end - start - (text[start] === '-' ? 1 : 0) > MAX_INTEGER_DIGITS)
-        throw new RangeError(`An integer has over ${MAX_INTEGER_DIGITS} digits`);
-      marked += `${text.slice(copied, start)}"${MARK}${text.slice(start, end)}"`;
-      copied = end;
-    }
-    holder = [JSON.parse(marked + text.slice(copied))];
-  } catch (error) {
-    // A syntax error must give its position in the record's own text.
-    parse(text);
-    throw error;
+  for (const { from, to } of spans) {
+    if (to - from - (buffer[from] === MINUS ? 1 : 0) > MAX_INTEGER_DIGITS)
+      throw new RangeError(`An integer has over ${MAX_INTEGER_DIGITS} digits`);
+    const upToEnd = strictUtf8(buffer, start, to);
+    marked += `${upToEnd.slice(0, from - to)}"${MARK}${upToEnd.slice(from - to)}"`;
+    start = to;
   }
-  revive(holder, spans.length);
-  return holder[0];
+  return marked + strictUtf8(buffer, start, end);
 }
 
 /** Turns up to `count` marked strings into bigints, and returns how many are left. A reviver takes far longer. */

@@ -1,4 +1,4 @@
-import { recordText } from '../utf8';
+import { textStart } from '../utf8';
 import { CompiledShapes } from './compiled-shapes';
 import { parseExact } from './exact-json';
 import { Scanner } from './scanner';
@@ -6,6 +6,7 @@ import { keyOf, shapeOf } from './shape';
 import { compileShapeReader, type ShapeReader } from './shape-reader';
 
 const MAX_SHAPES = 8;
+const MAX_SAMPLE_BYTES = 32 * 1024;
 
 // The compiled readers must pay their way. Credit is counted in sixteenths of the work of reading one record.
 const WHOLE_RECORD = 16;
@@ -23,13 +24,14 @@ export class JsonReader {
   private paused = 0;
 
   read(buffer: Buffer, start: number, end: number): unknown {
+    const { shapes, scanner } = this;
+    start = textStart(buffer, start, end);
+    scanner.reset(buffer, start, end);
     if (this.paused > 0) {
       this.paused--;
-      return parseExact(recordText(buffer, start, end));
+      return parseExact(buffer, scanner.view, start, end);
     }
-    const { shapes, scanner } = this;
     const { entries } = shapes;
-    scanner.reset(buffer, start, end);
     for (let index = 0; index < entries.length; index++) {
       const value = entries[index].run(scanner);
       if (value !== undefined) {
@@ -39,7 +41,7 @@ export class JsonReader {
       }
       this.charge(1 + (((WHOLE_RECORD * (scanner.position - start)) / (end - start + 1)) | 0));
     }
-    return this.readMiss(recordText(buffer, start, end));
+    return this.readMiss(buffer, start, end);
   }
 
   private charge(cost: number): void {
@@ -49,10 +51,11 @@ export class JsonReader {
     this.paused = PAUSE_RECORDS;
   }
 
-  private readMiss(text: string): unknown {
-    const value = parseExact(text);
+  private readMiss(buffer: Buffer, start: number, end: number): unknown {
+    const value = parseExact(buffer, this.scanner.view, start, end);
     this.charge(MISS_COST);
-    const shape = this.shapes.noteMiss() && shapeOf(text);
+    const shape =
+      this.shapes.noteMiss() && end - start <= MAX_SAMPLE_BYTES && shapeOf(buffer.toString('utf8', start, end));
     if (shape) this.shapes.offer(keyOf(shape), () => compileShapeReader(shape));
     return value;
   }

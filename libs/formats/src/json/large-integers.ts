@@ -1,59 +1,98 @@
-import { COLON, COMMA, isDigit, isSpace, MINUS, OPEN_BRACKET, POINT, QUOTE, ZERO } from './characters';
-import { endOfString } from './nesting';
+import {
+  BACKSLASH,
+  bytesBefore,
+  COLON,
+  COMMA,
+  isDigit,
+  isExponent,
+  isSpace,
+  MINUS,
+  nonDigitBytes,
+  OPEN_BRACKET,
+  POINT,
+  QUOTE,
+  ZERO,
+} from './characters';
 
 const MAX_SAFE = String(Number.MAX_SAFE_INTEGER);
+/** Each probe looks at eight bytes, and a run of digits as long as `MAX_SAFE` covers one whole. */
+const PROBE_STRIDE = MAX_SAFE.length - 7;
 
-/** Where an integer's text, with its sign, starts and ends. */
+/** Where an integer's bytes, with its sign, start and end. */
 export interface Span {
-  readonly start: number;
-  readonly end: number;
+  readonly from: number;
+  readonly to: number;
 }
 
 /**
- * The integers in JSON that are too large for a number, or `undefined` if there are none. The text need not be valid:
+ * The integers in JSON that are too large for a number, or `undefined` if there are none. The JSON need not be valid:
  * putting a string in the place of each does not change whether it is.
  */
-export function largeIntegersIn(text: string): Span[] | undefined {
+export function largeIntegersIn(view: DataView, start: number, end: number): Span[] | undefined {
   let spans: Span[] | undefined;
   /** A place outside every string, up to which quotes have been paired. */
-  let paired = 0;
-  // A long run of digits cannot fit between two probes, so most characters are never looked at.
-  for (let probe = MAX_SAFE.length - 1; probe < text.length; probe += MAX_SAFE.length) {
-    if (!isDigit(text.charCodeAt(probe))) continue;
-    let first = probe;
-    while (first > 0 && isDigit(text.charCodeAt(first - 1))) first--;
-    const last = first + MAX_SAFE.length - 1;
-    if (last >= text.length) break;
-    if (!isDigit(text.charCodeAt(last))) {
-      probe = last;
-      continue;
-    }
-    let end = probe + 1;
-    while (end < text.length && isDigit(text.charCodeAt(end))) end++;
-    probe = end;
-    if (end <= last) continue;
-    const start = first > 0 && text.charCodeAt(first - 1) === MINUS ? first - 1 : first;
-    if (!standsAsValue(text, start, end) || !isLarge(text, first, end)) continue;
-    if (paired < start) paired = outsideStrings(text, paired, start);
-    if (paired <= start) (spans ??= []).push({ start, end });
+  let paired = start;
+  for (let probe = start; probe + 8 <= end; probe += PROBE_STRIDE) {
+    if ((nonDigitBytes(view.getInt32(probe, true)) | nonDigitBytes(view.getInt32(probe + 4, true))) !== 0) continue;
+    const first = startOfDigits(view, start, probe);
+    const to = endOfDigits(view, probe + 8, end);
+    probe = to - 1;
+    if (!isLarge(view, first, to)) continue;
+    const from = first > start && view.getUint8(first - 1) === MINUS ? first - 1 : first;
+    if (!canStartValue(view, start, from) || !canEndInteger(view, to, end)) continue;
+    paired = outsideStrings(view, paired, from, end);
+    if (paired === from) (spans ??= []).push({ from, to });
   }
   return spans;
 }
 
-function standsAsValue(text: string, start: number, end: number): boolean {
-  while (start > 0 && isSpace(text.charCodeAt(start - 1))) start--;
-  const before = start > 0 ? text.charCodeAt(start - 1) : COMMA;
-  if (before !== COLON && before !== COMMA && before !== OPEN_BRACKET) return false;
-  while (end < text.length && isSpace(text.charCodeAt(end))) end++;
-  const after = end < text.length ? text.charCodeAt(end) : COMMA;
-  return after !== POINT && (after | 0x20) !== 0x65 && after !== COLON;
+function startOfDigits(view: DataView, start: number, at: number): number {
+  for (; at - 4 >= start; at -= 4) {
+    // Read as big-endian, a word starts with the nearest byte.
+    const flags = nonDigitBytes(view.getInt32(at - 4));
+    if (flags !== 0) return at - bytesBefore(flags);
+  }
+  while (at > start && isDigit(view.getUint8(at - 1))) at--;
+  return at;
 }
 
-const isLarge = (text: string, first: number, end: number): boolean =>
-  text.charCodeAt(first) !== ZERO && (end - first > MAX_SAFE.length || text.slice(first, end) > MAX_SAFE);
+function endOfDigits(view: DataView, at: number, end: number): number {
+  for (; at + 4 <= end; at += 4) {
+    const flags = nonDigitBytes(view.getInt32(at, true));
+    if (flags !== 0) return at + bytesBefore(flags);
+  }
+  while (at < end && isDigit(view.getUint8(at))) at++;
+  return at;
+}
+
+function isLarge(view: DataView, first: number, to: number): boolean {
+  if (to - first !== MAX_SAFE.length) return to - first > MAX_SAFE.length && view.getUint8(first) !== ZERO;
+  for (let index = 0; index < MAX_SAFE.length; index++) {
+    const difference = view.getUint8(first + index) - MAX_SAFE.charCodeAt(index);
+    if (difference !== 0) return difference > 0;
+  }
+  return false;
+}
+
+function canStartValue(view: DataView, start: number, at: number): boolean {
+  while (at > start && isSpace(view.getUint8(at - 1))) at--;
+  const before = at > start ? view.getUint8(at - 1) : COMMA;
+  return before === COLON || before === COMMA || before === OPEN_BRACKET;
+}
+
+function canEndInteger(view: DataView, at: number, end: number): boolean {
+  while (at < end && isSpace(view.getUint8(at))) at++;
+  const after = at < end ? view.getUint8(at) : COMMA;
+  // Before a colon, a string would be a valid name.
+  return after !== POINT && !isExponent(after) && after !== COLON;
+}
 
 /** The first place from `to` on that is outside every string, given that `at` is. */
-function outsideStrings(text: string, at: number, to: number): number {
-  while (at < to) at = text.charCodeAt(at) === QUOTE ? endOfString(text, at + 1) + 1 : at + 1;
+function outsideStrings(view: DataView, at: number, to: number, end: number): number {
+  for (let inside = false; at < (inside ? end : to); at++) {
+    const byte = view.getUint8(at);
+    if (byte === QUOTE) inside = !inside;
+    else if (byte === BACKSLASH && inside) at++;
+  }
   return at;
 }

@@ -44,7 +44,7 @@ function isTooDeep(text: string): boolean {
 }
 
 /** The place of the quote that closes the string which `from` is in, or the text's length. */
-export function endOfString(text: string, from: number): number {
+function endOfString(text: string, from: number): number {
   for (let quote = text.indexOf('"', from); quote >= 0; quote = text.indexOf('"', quote + 1)) {
     let backslashes = 0;
     while (text.charCodeAt(quote - backslashes - 1) === BACKSLASH) backslashes++;

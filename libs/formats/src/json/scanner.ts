@@ -3,9 +3,13 @@ import {
   bytesBefore,
   FALS_WORD,
   isDigit,
+  isExponent,
   isSpace,
+  LOWER_E,
   MINUS,
+  nonDigitBytes,
   NULL_WORD,
+  PLUS,
   POINT,
   QUOTE,
   specialBytes,
@@ -14,8 +18,6 @@ import {
 } from './characters';
 import { decodeString } from './string-decoder';
 
-/** Any integer of this many digits is exact as a number. */
-const SAFE_DIGITS = 15;
 const MAX_INTEGER_LENGTH = 40;
 /** Those that are exact as a number. */
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
@@ -67,7 +69,7 @@ export class Scanner {
     if (word === NULL_WORD) return null;
     if (word === TRUE_WORD) return true;
     this.position = at + 5;
-    return word === FALS_WORD && this.buffer[at + 4] === 0x65 ? false : undefined;
+    return word === FALS_WORD && this.buffer[at + 4] === LOWER_E ? false : undefined;
   }
 
   /** Any scalar, but soonest a string. */
@@ -111,32 +113,23 @@ export class Scanner {
         for (; at < end && isDigit(buffer[at]); at++) value = value * 10 + (buffer[at] - ZERO);
         break;
       }
-      let word = view.getInt32(at, true) ^ 0x30303030;
-      const flags = (word | (word + 0x76767676)) & 0x80808080;
-      if (flags !== 0) {
-        count = bytesBefore(flags);
-        word = (word << 8) << (24 - 8 * count);
-      }
-      const pairs = (Math.imul(word, 10) + (word >> 8)) & 0x00ff00ff;
-      value = value * POWERS_OF_TEN[count] + (Math.imul(pairs, 0x00640001) >> 16);
+      const word = view.getInt32(at, true);
+      const flags = nonDigitBytes(word);
+      if (flags !== 0) count = bytesBefore(flags);
+      value = value * POWERS_OF_TEN[count] + valueOfDigits(word, count);
     }
     const code = buffer[at];
     const digits = at - first;
     if (digits === 0) return first === start ? this.scalar(start) : undefined;
     if (digits > 1 && buffer[first] === ZERO) return undefined;
-    if (code === POINT || (code | 0x20) === 0x65) return this.decimal(start, at, value);
+    if (code === POINT || isExponent(code)) return this.decimal(start, at, value);
     this.position = at;
-    if (digits > SAFE_DIGITS) return this.longInteger(start, at);
+    // The sum is exact as long as it is safe, and once past that it stays past.
+    if (value > Number.MAX_SAFE_INTEGER)
+      return at - start > MAX_INTEGER_LENGTH ? undefined : BigInt(this.ascii(start, at));
     if (first !== start) value = -value;
     // Without this, unoptimised code would box a small integer, and V8 would then box that field in every record.
     return digits < 10 && (value !== 0 || first === start) ? value | 0 : value;
-  }
-
-  private longInteger(from: number, to: number): number | bigint | undefined {
-    if (to - from > MAX_INTEGER_LENGTH) return undefined;
-    const digits = this.ascii(from, to);
-    const value = Number(digits);
-    return Number.isSafeInteger(value) ? value : BigInt(digits);
   }
 
   /** The rest of a number whose whole part is `mantissa` and ends at `at`. */
@@ -147,8 +140,8 @@ export class Scanner {
       for (at++; at < end && isDigit(buffer[at]); at++, places++) mantissa = mantissa * 10 + (buffer[at] - ZERO);
       if (places === 0) return undefined;
     }
-    if ((buffer[at] | 0x20) === 0x65) {
-      at += buffer[at + 1] === MINUS || buffer[at + 1] === 0x2b ? 2 : 1;
+    if (isExponent(buffer[at])) {
+      at += buffer[at + 1] === MINUS || buffer[at + 1] === PLUS ? 2 : 1;
       if (!isDigit(buffer[at])) return undefined;
       while (at < end && isDigit(buffer[at])) at++;
       if (at >= end) return undefined;
@@ -161,4 +154,12 @@ export class Scanner {
     this.position = at;
     return parseFloat(this.ascii(start, at));
   }
+}
+
+/** The number that the first `count` bytes of a word spell, for a count from 0 to 4. */
+function valueOfDigits(word: number, count: number): number {
+  // Moving them to the end puts zeros in front. It takes two shifts, because one of 32 bits does nothing.
+  const digits = ((word & 0x0f0f0f0f) << (16 - 4 * count)) << (16 - 4 * count);
+  const pairs = (Math.imul(digits, 10) + (digits >> 8)) & 0x00ff00ff;
+  return Math.imul(pairs, (100 << 16) | 1) >> 16;
 }

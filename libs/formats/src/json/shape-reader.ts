@@ -1,6 +1,6 @@
 // Generated code holds two things from a record: field names, through JSON.stringify, and bytes, as numbers.
-import { compile } from '@millrace/base';
-import { CLOSE_BRACKET, COMMA, FALS_WORD, NULL_WORD, OPEN_BRACE, OPEN_BRACKET, TRUE_WORD } from './characters';
+import { CLOSE_BRACKET, COMMA, FALS_WORD, LOWER_E, NULL_WORD, OPEN_BRACE, OPEN_BRACKET, TRUE_WORD } from './characters';
+import { compileUnshared } from './compiled-shapes';
 import type { Scanner } from './scanner';
 import type { Field, Shape } from './shape';
 
@@ -10,10 +10,12 @@ import type { Field, Shape } from './shape';
  */
 export type ShapeReader = (scanner: Scanner) => unknown;
 
+/** `JSON.parse` is the faster on long arrays of numbers. */
+const MAX_NUMBERS = 32;
 const GIVE_UP = 'break attempt;';
 
 export function compileShapeReader(shape: Shape): ShapeReader | undefined {
-  return compile<ShapeReader>(`(() => { ${constructorsFor(shape, 'v')} return function readShape(scanner) {
+  return compileUnshared<ShapeReader>(`(() => { ${constructorsFor(shape, 'v')} return function readShape(scanner) {
     const { buffer, view, end } = scanner;
     let at = scanner.start, word = 0, v;
     attempt: {
@@ -64,7 +66,7 @@ function read(shape: Shape, target: string): string {
       return `
         word = at + 5 <= end ? view.getInt32(at, true) : 0;
         if (word === ${NULL_WORD}) { ${target} = null; at += 4; }
-        else if (word === ${FALS_WORD} && buffer[at + 4] === 0x65) { ${target} = false; at += 5; }
+        else if (word === ${FALS_WORD} && buffer[at + 4] === ${LOWER_E}) { ${target} = false; at += 5; }
         else if (word === ${TRUE_WORD}) { ${target} = true; at += 4; }
         else ${scan('scalar')}`;
     case 'array':
@@ -85,6 +87,7 @@ function readObject(fields: readonly Field[], closing: string, target: string): 
 
 function readArray(shape: Shape, target: string): string {
   const element = `${target}_e`;
+  const limited = shape.kind === 'number' || shape.kind === 'keyword';
   return `
     ${target} = [];
     at++;
@@ -93,6 +96,7 @@ function readArray(shape: Shape, target: string): string {
       let ${element};
       ${read(shape, element)}
       ${target}.push(${element});
+      ${limited ? `if (${target}.length > ${MAX_NUMBERS}) ${GIVE_UP}` : ''}
       ${SKIP_SPACE}
       if (at >= end || buffer[at] !== ${COMMA}) break;
       at++;

@@ -1,6 +1,7 @@
 // Generated code holds two things from a record: field names, through JSON.stringify, and bytes, as numbers.
-import { type ByteWriter, compile } from '@millrace/base';
-import { FALS_WORD, isDigit, NULL_WORD, TRUE_WORD } from './characters';
+import type { ByteWriter } from '@millrace/base';
+import { FALS_WORD, isDigit, LOWER_E, NULL_WORD, TRUE_WORD } from './characters';
+import { compileUnshared } from './compiled-shapes';
 import { NUMBER_ROOM, putNumber } from './digits';
 import { closeObject, toLabel } from './labels';
 import { writeString } from './string-encoder';
@@ -36,7 +37,7 @@ export function compileShapeWriter(names: readonly string[], values: ValueWriter
     return true;
   }`;
   const { hasOwnProperty } = Object.prototype;
-  return compile(source, { names, owners, values, hasOwnProperty, putNumber, writeString, closeObject });
+  return compileUnshared(source, { names, owners, values, hasOwnProperty, putNumber, writeString, closeObject });
 }
 
 function writeField(name: string, index: number): string {
@@ -53,7 +54,7 @@ function writeField(name: string, index: number): string {
     else if (typeof value === 'string') { out.position = at; writeString(value, out); }
     else if (value === null) { view.setInt32(at, ${NULL_WORD}, true); out.position = at + 4; }
     else if (value === true) { view.setInt32(at, ${TRUE_WORD}, true); out.position = at + 4; }
-    else if (value === false) { view.setInt32(at, ${FALS_WORD}, true); view.setUint8(at + 4, 0x65); out.position = at + 5; }
+    else if (value === false) { view.setInt32(at, ${FALS_WORD}, true); view.setUint8(at + 4, ${LOWER_E}); out.position = at + 5; }
     else {
       out.position = at;
       if (!values.write(value, ${quoted}, out, owners[${index}], 1)) out.position = at - ${length};

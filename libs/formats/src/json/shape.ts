@@ -1,4 +1,3 @@
-const MAX_SAMPLE_LENGTH = 256 * 1024;
 const MAX_DEPTH = 8;
 const MAX_VALUES = 96;
 const MAX_LABEL_LENGTH = 128;
@@ -25,7 +24,6 @@ export interface Field {
 
 /** The shape of an object or array that is small enough to compile. An array takes that of its first element. */
 export function shapeOf(validJson: string): Shape | undefined {
-  if (validJson.length > MAX_SAMPLE_LENGTH) return undefined;
   const text = validJson.trim();
   let at = 0;
 

@@ -1,5 +1,5 @@
 import { viewOf } from '@millrace/base';
-import { BACKSLASH, bytesBefore, QUOTE, specialBytes } from './characters';
+import { BACKSLASH, bytesBefore, LOWER_U, QUOTE, specialBytes } from './characters';
 
 const MAX_STRING_BYTES = 32 * 1024;
 /** The string being decoded, as UTF-16. No byte gives more than one code unit. */
@@ -62,7 +62,7 @@ export function decodeString(cursor: Cursor, from: number): string | undefined {
       return units.ucs2Slice(0, length);
     } else if (code === BACKSLASH) {
       if (at + 2 >= end) return undefined;
-      if (buffer[at + 1] === 0x75) {
+      if (buffer[at + 1] === LOWER_U) {
         if (at + 6 >= end) return undefined;
         code =
           (HEX[buffer[at + 2]] << 12) | (HEX[buffer[at + 3]] << 8) | (HEX[buffer[at + 4]] << 4) | HEX[buffer[at + 5]];

@@ -1,6 +1,16 @@
 import { isBoxedPrimitive } from 'node:util/types';
 import type { ByteWriter } from '@millrace/base';
-import { CLOSE_BRACKET, COLON, COMMA, FALS_WORD, isDigit, NULL_WORD, OPEN_BRACKET, TRUE_WORD } from './characters';
+import {
+  CLOSE_BRACKET,
+  COLON,
+  COMMA,
+  FALS_WORD,
+  isDigit,
+  LOWER_E,
+  NULL_WORD,
+  OPEN_BRACKET,
+  TRUE_WORD,
+} from './characters';
 import { NUMBER_ROOM, putNumber } from './digits';
 import { stringifyExact } from './exact-json';
 import { closeObject, type Label, toLabel, writeLabel } from './labels';
@@ -42,6 +52,7 @@ export class ValueWriter {
   /** Starts afresh if names that may never come again have filled the table. */
   forgetIfFull(): void {
     if (this.labels.size < MAX_LABELS) return;
+    for (const label of this.labels.values()) label.next = label.inner = undefined;
     this.labels.clear();
     this.root.inner = undefined;
   }
@@ -113,6 +124,6 @@ export function writeKeyword(value: boolean | null, out: ByteWriter): void {
   out.reserve(5);
   const { view, position } = out;
   view.setInt32(position, value === null ? NULL_WORD : value ? TRUE_WORD : FALS_WORD, true);
-  view.setUint8(position + 4, 0x65);
+  view.setUint8(position + 4, LOWER_E);
   out.position = position + (value === false ? 5 : 4);
 }
