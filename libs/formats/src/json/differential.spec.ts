@@ -153,6 +153,17 @@ describe('the JSON reader', () => {
     },
   );
 
+  it('finds large integers in long records', () =>
+    forSeeds(300, (random) => {
+      const text = `{"text":"${'x'.repeat(1000)}","rest":${steady(random, '')()}}`;
+      check(new JsonReader(), Buffer.from(text), Buffer.alloc(0));
+    }));
+
+  it('refuses too many digits even under a name that is repeated', () => {
+    const bytes = Buffer.from(`{"a":${'1'.repeat(10_001)},"a":1}`);
+    expect(() => new JsonReader().read(bytes, 0, bytes.length)).toThrow('over 10000 digits');
+  });
+
   it('takes exactly the byte sequences that are UTF-8', () => {
     const EDGES = [0x22, 0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc0];
     const { reader, keepWarm } = warmedOn(() => Buffer.from('["é"]'));

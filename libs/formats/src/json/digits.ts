@@ -53,7 +53,7 @@ function putFractional(value: number, view: DataView, at: number): number {
     // No two decimals of up to 15 digits are the same double, so one that gives this value is its shortest form.
     const whole = value | 0;
     at = putSmall(whole, view, at);
-    // The eighth digit from the end is a zero, and the point takes its place.
+    // The first of these eight digits is a zero, and the point takes its place.
     let end = putEight((Math.floor(value * 1e7 + 0.5) - whole * 1e7) | 0, view, at);
     view.setUint8(at, POINT);
     while (view.getUint8(end - 1) === ZERO) end--;

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { messageOf, typeOf } from '@millrace/base';
 import { strictUtf8 } from '../utf8';
 import { MINUS } from './characters';
-import { largeIntegersIn, type Span } from './large-integers';
+import { hasMoreDigits, largeIntegersIn, type Span, walkForLargeNumbers } from './large-integers';
 import { checkNesting } from './nesting';
 
 /** Converting digits to a bigint takes more than linear time. */
@@ -12,22 +12,43 @@ const MAX_INTEGER_DIGITS = 10_000;
 const MARK = `bigint-${randomUUID()}:`;
 const MARKED = new RegExp(`"${MARK}(-?\\d+)"`, 'g');
 
-/** `view` is of the same bytes as `buffer`. */
-export function parseExact(buffer: Buffer, view: DataView, start: number, end: number): unknown {
-  const text = strictUtf8(buffer, start, end);
-  checkNesting(text);
-  const spans = largeIntegersIn(view, start, end);
-  if (!spans) return parse(text);
-  let holder: unknown[];
-  try {
-    holder = [JSON.parse(withMarks(buffer, start, end, spans))];
-  } catch (error) {
-    // A syntax error comes first, and gives its position in the record's own text.
-    parse(text);
-    throw error;
+/** In a record shorter than this, searching the bytes costs little. */
+const MIN_WALK_BYTES = 256;
+/** How many records are searched after one whose walk did not settle the matter. */
+const SEARCHES_PER_WALK = 64;
+
+/**
+ * Finds large integers by searching a record's bytes, or rules them out by walking its parsed value, which is much
+ * cheaper for long strings and arrays. The result is the same either way.
+ */
+export class ExactParser {
+  private searchesLeft = 0;
+
+  /** `view` is of the same bytes as `buffer`. */
+  parse(buffer: Buffer, view: DataView, start: number, end: number): unknown {
+    const text = strictUtf8(buffer, start, end);
+    checkNesting(text);
+    let value: unknown;
+    if (end - start >= MIN_WALK_BYTES && --this.searchesLeft < 0) {
+      value = parse(text);
+      // A repeated name hides a value from the walk, which matters only if that value must be refused.
+      if (walkForLargeNumbers(value, end - start) >= 0 && !hasMoreDigits(MAX_INTEGER_DIGITS, view, start, end))
+        return value;
+      this.searchesLeft = SEARCHES_PER_WALK;
+    }
+    const spans = largeIntegersIn(view, start, end);
+    if (!spans) return value ?? parse(text);
+    let holder: unknown[];
+    try {
+      holder = [JSON.parse(withMarks(buffer, start, end, spans))];
+    } catch (error) {
+      // A syntax error comes first, and gives its position in the record's own text.
+      parse(text);
+      throw error;
+    }
+    revive(holder, spans.length);
+    return holder[0];
   }
-  revive(holder, spans.length);
-  return holder[0];
 }
 
 function parse(text: string): unknown {

@@ -1,6 +1,6 @@
 import { textStart } from '../utf8';
 import { CompiledShapes } from './compiled-shapes';
-import { parseExact } from './exact-json';
+import { ExactParser } from './exact-json';
 import { Scanner } from './scanner';
 import { keyOf, shapeOf } from './shape';
 import { compileShapeReader, type ShapeReader } from './shape-reader';
@@ -19,6 +19,7 @@ const PAUSE_RECORDS = 8192;
 /** Reads JSON through readers compiled for the shapes that it has met, and through `JSON.parse` otherwise. */
 export class JsonReader {
   private readonly scanner = new Scanner();
+  private readonly exact = new ExactParser();
   private readonly shapes = new CompiledShapes<ShapeReader>(MAX_SHAPES);
   private credit = MAX_CREDIT;
   private paused = 0;
@@ -29,7 +30,7 @@ export class JsonReader {
     scanner.reset(buffer, start, end);
     if (this.paused > 0) {
       this.paused--;
-      return parseExact(buffer, scanner.view, start, end);
+      return this.exact.parse(buffer, scanner.view, start, end);
     }
     const { entries } = shapes;
     for (let index = 0; index < entries.length; index++) {
@@ -52,7 +53,7 @@ export class JsonReader {
   }
 
   private readMiss(buffer: Buffer, start: number, end: number): unknown {
-    const value = parseExact(buffer, this.scanner.view, start, end);
+    const value = this.exact.parse(buffer, this.scanner.view, start, end);
     this.charge(MISS_COST);
     const shape =
       this.shapes.noteMiss() && end - start <= MAX_SAMPLE_BYTES && shapeOf(buffer.toString('utf8', start, end));

@@ -17,6 +17,8 @@ import {
 const MAX_SAFE = String(Number.MAX_SAFE_INTEGER);
 /** Each probe looks at eight bytes, and a run of digits as long as `MAX_SAFE` covers one whole. */
 const PROBE_STRIDE = MAX_SAFE.length - 7;
+/** Visiting a field takes about as long as probing this many bytes. */
+const BYTES_PER_FIELD = 40;
 
 /** Where an integer's bytes, with its sign, start and end. */
 export interface Span {
@@ -44,6 +46,33 @@ export function largeIntegersIn(view: DataView, start: number, end: number): Spa
     if (paired === from) (spans ??= []).push({ from, to });
   }
   return spans;
+}
+
+/** Whether more than `limit` digits stand in a row anywhere. */
+export function hasMoreDigits(limit: number, view: DataView, start: number, end: number): boolean {
+  for (let probe = start + limit; probe < end; probe += limit) {
+    if (endOfDigits(view, probe, end) - startOfDigits(view, start, probe) > limit) return true;
+  }
+  return false;
+}
+
+/** Returns what is left of a budget of bytes: less than zero if it ran out, or if a number is beyond the safe ones. */
+export function walkForLargeNumbers(value: unknown, budget: number): number {
+  if (typeof value === 'number') return Math.abs(value) > Number.MAX_SAFE_INTEGER ? -1 : budget;
+  if (typeof value !== 'object' || value === null) return budget;
+  if (Array.isArray(value)) {
+    for (let index = 0; index < value.length && budget >= 0; index++) {
+      const element: unknown = value[index];
+      if (typeof element !== 'number') budget = walkForLargeNumbers(element, budget);
+      else if (Math.abs(element) > Number.MAX_SAFE_INTEGER) return -1;
+    }
+    return budget;
+  }
+  for (const name in value) {
+    if (budget < BYTES_PER_FIELD || !Object.prototype.hasOwnProperty.call(value, name)) return -1;
+    budget = walkForLargeNumbers((value as Record<string, unknown>)[name], budget - BYTES_PER_FIELD);
+  }
+  return budget;
 }
 
 function startOfDigits(view: DataView, start: number, at: number): number {

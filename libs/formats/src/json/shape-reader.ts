@@ -13,6 +13,7 @@ export type ShapeReader = (scanner: Scanner) => unknown;
 /** `JSON.parse` is the faster on long arrays of numbers. */
 const MAX_NUMBERS = 32;
 const GIVE_UP = 'break attempt;';
+const SKIP_SPACE = 'if (at < end && buffer[at] <= 0x20) at = scanner.afterSpace(at);';
 
 export function compileShapeReader(shape: Shape): ShapeReader | undefined {
   return compileUnshared<ShapeReader>(`(() => { ${constructorsFor(shape, 'v')} return function readShape(scanner) {
@@ -48,8 +49,6 @@ function constructorsFor(shape: Shape, target: string): string {
     new_${target}.prototype = Object.prototype;
     ${fields.map((field, index) => constructorsFor(field.shape, `${target}_${index}`)).join('')}`;
 }
-
-const SKIP_SPACE = 'if (at < end && buffer[at] <= 0x20) at = scanner.afterSpace(at);';
 
 /** Statements that read the value at `at` into the variable `target`, and move `at` past it. */
 function read(shape: Shape, target: string): string {
@@ -87,7 +86,6 @@ function readObject(fields: readonly Field[], closing: string, target: string): 
 
 function readArray(shape: Shape, target: string): string {
   const element = `${target}_e`;
-  const limited = shape.kind === 'number' || shape.kind === 'keyword';
   return `
     ${target} = [];
     at++;
@@ -96,7 +94,7 @@ function readArray(shape: Shape, target: string): string {
       let ${element};
       ${read(shape, element)}
       ${target}.push(${element});
-      ${limited ? `if (${target}.length > ${MAX_NUMBERS}) ${GIVE_UP}` : ''}
+      if (typeof ${element} === 'number' && ${target}.length > ${MAX_NUMBERS}) ${GIVE_UP}
       ${SKIP_SPACE}
       if (at >= end || buffer[at] !== ${COMMA}) break;
       at++;
