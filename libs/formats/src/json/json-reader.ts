@@ -6,7 +6,7 @@ import { keyOf, shapeOf } from './shape';
 import { compileShapeReader, type ShapeReader } from './shape-reader';
 
 const MAX_SHAPES = 8;
-const MAX_SAMPLE_BYTES = 32 * 1024;
+const MAX_SAMPLE_BYTES = 256 * 1024;
 
 // The compiled readers must pay their way. Credit is counted in sixteenths of the work of reading one record.
 const WHOLE_RECORD = 16;
