@@ -1,59 +1,63 @@
-import { recordText } from '../utf8';
-import { parseExact } from './exact-json';
-import { compileShapeReader, flatFieldsOf, type ShapeReader } from './shape-reader';
+import { textStart } from '../utf8';
+import { CompiledShapes } from './compiled-shapes';
+import { ExactParser } from './exact-json';
 import { Scanner } from './scanner';
+import { keyOf, shapeOf } from './shape';
+import { compileShapeReader, type ShapeReader } from './shape-reader';
 
-const MAX_SHAPES = 4;
-/** So that input with ever new shapes cannot make us compile for ever. */
-const MAX_COMPILATIONS = 64;
-/** The shape of every so-many-th record that misses is compiled, which favours the common shapes. */
-const MISSES_PER_COMPILATION = 16;
-const MISSES_BEFORE_PAUSE = 64;
-const PAUSE_RECORDS = 4096;
+const MAX_SHAPES = 8;
+const MAX_SAMPLE_BYTES = 256 * 1024;
+
+// The compiled readers must pay their way. Credit is counted in sixteenths of the work of reading one record.
+const WHOLE_RECORD = 16;
+const HIT_CREDIT = WHOLE_RECORD / 2;
+const MISS_COST = WHOLE_RECORD / 2;
+const MAX_CREDIT = 64 * WHOLE_RECORD;
+/** How many records go straight to `JSON.parse` when the credit has run out. */
+const PAUSE_RECORDS = 8192;
 
 /** Reads JSON through readers compiled for the shapes that it has met, and through `JSON.parse` otherwise. */
 export class JsonReader {
   private readonly scanner = new Scanner();
-  private readonly shapes: { fields: string; read: ShapeReader }[] = [];
-  private compilations = 0;
-  /** Goes up with a miss and down with a hit. */
-  private recentMisses = 0;
-  private misses = 0;
+  private readonly exact = new ExactParser();
+  private readonly shapes = new CompiledShapes<ShapeReader>(MAX_SHAPES);
+  private credit = MAX_CREDIT;
   private paused = 0;
 
   read(buffer: Buffer, start: number, end: number): unknown {
+    const { shapes, scanner } = this;
+    start = textStart(buffer, start, end);
+    scanner.reset(buffer, start, end);
     if (this.paused > 0) {
       this.paused--;
-      return parseExact(recordText(buffer, start, end));
+      return this.exact.parse(buffer, scanner.view, start, end);
     }
-    const { shapes, scanner } = this;
-    if (shapes.length > 0) scanner.reset(buffer, start, end);
-    for (let index = 0; index < shapes.length; index++) {
-      const value = shapes[index].read(scanner);
-      if (value === undefined) continue;
-      if (this.recentMisses > 0) this.recentMisses--;
-      return value;
+    const { entries } = shapes;
+    for (let index = 0; index < entries.length; index++) {
+      const value = entries[index].run(scanner);
+      if (value !== undefined) {
+        if (this.credit < MAX_CREDIT) this.credit += HIT_CREDIT;
+        shapes.noteHit(index);
+        return value;
+      }
+      this.charge(1 + (((WHOLE_RECORD * (scanner.position - start)) / (end - start + 1)) | 0));
     }
-    const value = parseExact(recordText(buffer, start, end));
-    this.noteMiss(value);
-    return value;
+    return this.readMiss(buffer, start, end);
   }
 
-  private noteMiss(value: unknown): void {
-    if (++this.misses % MISSES_PER_COMPILATION === 0) this.learn(value);
-    this.recentMisses += 2;
-    if (this.recentMisses < 2 * MISSES_BEFORE_PAUSE) return;
-    this.recentMisses = 0;
+  private charge(cost: number): void {
+    this.credit -= cost;
+    if (this.credit > 0) return;
+    this.credit = MAX_CREDIT;
     this.paused = PAUSE_RECORDS;
   }
 
-  private learn(value: unknown): void {
-    const names = this.compilations < MAX_COMPILATIONS ? flatFieldsOf(value) : undefined;
-    if (!names) return;
-    const fields = JSON.stringify(names);
-    if (this.shapes.some((shape) => shape.fields === fields)) return;
-    this.compilations++;
-    const read = compileShapeReader(names);
-    if (read && this.shapes.unshift({ fields, read }) > MAX_SHAPES) this.shapes.pop();
+  private readMiss(buffer: Buffer, start: number, end: number): unknown {
+    const value = this.exact.parse(buffer, this.scanner.view, start, end);
+    this.charge(MISS_COST);
+    const shape =
+      this.shapes.noteMiss() && end - start <= MAX_SAMPLE_BYTES && shapeOf(buffer.toString('utf8', start, end));
+    if (shape) this.shapes.offer(keyOf(shape), () => compileShapeReader(shape));
+    return value;
   }
 }
