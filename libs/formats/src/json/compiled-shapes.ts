@@ -1,5 +1,3 @@
-import { compile } from '@millrace/base';
-
 /** So that input with ever new shapes cannot make us compile for ever. */
 const MAX_COMPILATIONS = 64;
 /** The shape of every so-many-th record that misses is looked at, which favours the common shapes. */
@@ -42,11 +40,4 @@ export class CompiledShapes<F> {
     const run = build();
     if (run && entries.unshift({ key, run }) > this.capacity) entries.pop();
   }
-}
-
-let sources = 0;
-
-/** V8 shares what it learns among functions of the same source, which slows them all, so each is made different. */
-export function compileUnshared<F>(source: string, scope?: Record<string, unknown>): F | undefined {
-  return compile<F>(`${source} /* ${sources++} */`, scope);
 }

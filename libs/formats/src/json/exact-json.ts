@@ -89,15 +89,22 @@ function revive(container: object, count: number): number {
   return count;
 }
 
-const markBigint = (_name: string, value: unknown): unknown => (typeof value === 'bigint' ? MARK + value : value);
+/** `value` has been through any `toJSON`, which many applications give to bigints, so the field is looked at too. */
+function markBigint(this: Record<string, unknown>, name: string, value: unknown): unknown {
+  const field = 'toJSON' in BigInt.prototype && typeof this[name] === 'bigint' ? this[name] : value;
+  return typeof field === 'bigint' ? MARK + field : field;
+}
+
+const stringifyMarked = (value: unknown): string | undefined =>
+  (JSON.stringify(value, markBigint) as string | undefined)?.replace(MARKED, '$1');
 
 export function stringifyExact(value: unknown): string {
   let text: string | undefined;
   try {
-    text = JSON.stringify(value);
+    text = 'toJSON' in BigInt.prototype ? stringifyMarked(value) : JSON.stringify(value);
   } catch {
     // If the cause was not a bigint, this throws it again.
-    text = JSON.stringify(value, markBigint).replace(MARKED, '$1');
+    text = stringifyMarked(value);
   }
   if (text === undefined) throw noJsonFor(value);
   return text;

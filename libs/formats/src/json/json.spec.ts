@@ -127,3 +127,17 @@ describe('json', () => {
     expect(() => json().decode(Buffer.of(0x22, 0xff, 0x22))).toThrow('not valid UTF-8');
   });
 });
+
+it('writes a bigint as its digits, even in an application that has given bigints a toJSON', () => {
+  let deep = 7n;
+  for (let depth = 0; depth < 40; depth++) deep = [deep];
+  BigInt.prototype.toJSON = function () {
+    return String(this);
+  };
+  try {
+    const texts = [{ id: 7n }, { a: { id: 7n } }, deep].map((value) => String(json().encode(value)));
+    expect(texts).toEqual(['{"id":7}', '{"a":{"id":7}}', `${'['.repeat(40)}7${']'.repeat(40)}`]);
+  } finally {
+    delete BigInt.prototype.toJSON;
+  }
+});

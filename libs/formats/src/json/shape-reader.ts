@@ -1,6 +1,6 @@
+import { compile } from '@millrace/base';
 // Generated code holds two things from a record: field names, through JSON.stringify, and bytes, as numbers.
 import { CLOSE_BRACKET, COMMA, FALS_WORD, LOWER_E, NULL_WORD, OPEN_BRACE, OPEN_BRACKET, TRUE_WORD } from './characters';
-import { compileUnshared } from './compiled-shapes';
 import type { Scanner } from './scanner';
 import type { Field, Shape } from './shape';
 
@@ -16,7 +16,7 @@ const GIVE_UP = 'break attempt;';
 const SKIP_SPACE = 'if (at < end && buffer[at] <= 0x20) at = scanner.afterSpace(at);';
 
 export function compileShapeReader(shape: Shape): ShapeReader | undefined {
-  return compileUnshared<ShapeReader>(`(() => { ${constructorsFor(shape, 'v')} return function readShape(scanner) {
+  return compile<ShapeReader>(`(() => { ${constructorsFor(shape, 'v')} return function readShape(scanner) {
     const { buffer, view, end } = scanner;
     let at = scanner.start, word = 0, v;
     attempt: {

@@ -1,7 +1,6 @@
 // Generated code holds two things from a record: field names, through JSON.stringify, and bytes, as numbers.
-import type { ByteWriter } from '@millrace/base';
+import { type ByteWriter, compile } from '@millrace/base';
 import { FALS_WORD, isDigit, LOWER_E, NULL_WORD, TRUE_WORD } from './characters';
-import { compileUnshared } from './compiled-shapes';
 import { NUMBER_ROOM, putNumber } from './digits';
 import { closeObject, toLabel } from './labels';
 import { writeString } from './string-encoder';
@@ -37,7 +36,7 @@ export function compileShapeWriter(names: readonly string[], values: ValueWriter
     return true;
   }`;
   const { hasOwnProperty } = Object.prototype;
-  return compileUnshared(source, { names, owners, values, hasOwnProperty, putNumber, writeString, closeObject });
+  return compile(source, { names, owners, values, hasOwnProperty, putNumber, writeString, closeObject });
 }
 
 function writeField(name: string, index: number): string {

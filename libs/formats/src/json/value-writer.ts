@@ -36,7 +36,7 @@ export class ValueWriter {
 
   /** Returns false, having written nothing, if JSON has no form for the value. `toJSON` is given `key`. */
   write(value: unknown, key: string | number, out: ByteWriter, owner = this.root, depth = 0): boolean {
-    if ((typeof value === 'object' && value !== null) || typeof value === 'bigint' || typeof value === 'function') {
+    if ((typeof value === 'object' && value !== null) || typeof value === 'function') {
       const { toJSON } = value as { toJSON?: unknown };
       if (typeof toJSON === 'function') value = toJSON.call(value, String(key));
     }
