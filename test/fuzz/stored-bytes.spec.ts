@@ -125,8 +125,10 @@ describe('damaged bytes are read or refused', () => {
         return element;
       });
       const { bytes } = writer.take();
-      const read = (from) => new FrameContents(parseFrame(from), 0, 0);
-      const { keys, values, timestampsMs } = read(bytes);
+      const read = (from) => new FrameContents().decode(parseFrame(from), 0, 0);
+      const contents = read(bytes);
+      const { keys, values } = contents;
+      const timestampsMs = keys.map((_, index) => Object.assign(contents, { index }).timestampMs);
       expect(encodeValue(keys.map((key, at) => [key, values[at], timestampsMs[at]])).toString('hex')).toBe(
         encodeValue(elements).toString('hex'),
       );

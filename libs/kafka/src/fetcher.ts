@@ -1,5 +1,5 @@
 import { type Deferred, deferred, returnBuffer } from '@millrace/base';
-import { partitionId } from '@millrace/ports';
+import { partitionId, type ReadKind } from '@millrace/ports';
 import type { Connections } from './connection/connections';
 import type { Address } from './connection/kafkajs-seam';
 import { type FetchAnswer, fetchRequest, type Wanted } from './protocol/partition-requests';
@@ -30,11 +30,13 @@ export class Fetcher {
   constructor(
     private readonly connections: Connections,
     private readonly broker: Address,
+    private readonly kind: ReadKind,
   ) {}
 
   /** A throttled broker leaves partitions out, and then there is no answer. */
   read(wanted: Wanted): Promise<Fetched | undefined> {
-    const read: Read = { ...wanted, answer: deferred(), hasTried: false };
+    const { topic, partition, offset, leaderEpoch, maxBytes } = wanted;
+    const read: Read = { topic, partition, offset, leaderEpoch, maxBytes, answer: deferred(), hasTried: false };
     this.waiting.push(read);
     this.schedule();
     return read.answer.promise;
@@ -84,12 +86,12 @@ export class Fetcher {
     this.busy[lane] = true;
     try {
       const request = fetchRequest(this.inTurn([...reads.values()]), lane === 'poll' ? MAX_WAIT_MS : 0);
-      const fetched = sharingBuffer(await this.connections.send(this.broker, lane, request));
+      const fetched = sharingBuffer(await this.connections.send(this.broker, `${this.kind} ${lane}`, request));
       const answers = new Map(fetched.map((each) => [partitionId(each), each]));
       for (const [id, read] of reads) {
         const answer = answers.get(id);
         if (lane === 'fetch' && answer?.errorCode === 0 && answer.batches.length === 0)
-          this.waiting.push({ ...read, hasTried: true });
+          this.waiting.push(Object.assign(read, { hasTried: true }));
         else read.answer.resolve(answer);
       }
     } catch (error) {
@@ -106,6 +108,6 @@ function sharingBuffer(answers: readonly FetchAnswer[]): Fetched[] {
     const release = (): void => {
       if (holders.delete(answer) && holders.size === 0) returnBuffer(answer.batches);
     };
-    return { ...answer, release: holders.has(answer) ? release : undefined };
+    return Object.assign(answer, { release: holders.has(answer) ? release : undefined });
   });
 }

@@ -4,6 +4,7 @@ import {
   type Log,
   type PartitionOffset,
   type Producer,
+  type ReadKind,
   type ReadResult,
   type RecordBlock,
   settledWithin,
@@ -74,8 +75,8 @@ export class KafkaLog implements Log {
     return this.askLeader(place, 'tell the offsets of', 'lookup', (epoch) => listOffsetsRequest(place, epoch, which));
   }
 
-  read(from: PartitionOffset, maxBytes: number): Promise<ReadResult> {
-    return this.reader.read(from, maxBytes);
+  read(from: PartitionOffset, maxBytes: number, kind: ReadKind = 'source'): Promise<ReadResult> {
+    return this.reader.read(from, maxBytes, kind);
   }
 
   async append(place: TopicPartition, block: RecordBlock): Promise<void> {

@@ -1,5 +1,11 @@
 import { getOrCreate, messageOf, MillraceError } from '@millrace/base';
-import { partitionId, type PartitionOffset, type ReadResult, type TopicPartition } from '@millrace/ports';
+import {
+  partitionId,
+  type PartitionOffset,
+  type ReadKind,
+  type ReadResult,
+  type TopicPartition,
+} from '@millrace/ports';
 import type { Cluster } from './connection/cluster';
 import { addressId } from './connection/kafkajs-seam';
 import type { Leader } from './connection/topic-directory';
@@ -25,8 +31,9 @@ export class PartitionReader {
 
   constructor(private readonly cluster: Cluster) {}
 
-  read(from: PartitionOffset, maxBytes: number): Promise<ReadResult> {
+  read(from: PartitionOffset, maxBytes: number, kind: ReadKind): Promise<ReadResult> {
     const { cluster } = this;
+    const { topic, partition, offset } = from;
     let damagedFetches = 0;
     return cluster.retrying(`read ${describe(from)}`, () =>
       cluster.topics.withLeader(from, async (leader) => {
@@ -34,7 +41,13 @@ export class PartitionReader {
         if (trail?.offset === from.offset && !isSameLog(trail.leader, leader))
           await this.checkTrail(from, trail, leader);
 
-        const answer = await this.fetcherFor(leader).read({ ...from, leaderEpoch: leader.epoch, maxBytes });
+        const answer = await this.fetcherFor(leader, kind).read({
+          topic,
+          partition,
+          offset,
+          leaderEpoch: leader.epoch,
+          maxBytes,
+        });
         if (!answer) return { blocks: [], nextOffset: from.offset, stalled: false, isAtEnd: false };
         checkCode(answer.errorCode, { topic: from.topic, operation: 'Read' });
         try {
@@ -73,8 +86,12 @@ export class PartitionReader {
     if (this.trails.get(partitionId(from)) === trail) this.trails.set(partitionId(from), { ...trail, leader });
   }
 
-  private fetcherFor({ address }: Leader): Fetcher {
-    return getOrCreate(this.fetchers, addressId(address), () => new Fetcher(this.cluster.connections, address));
+  private fetcherFor({ address }: Leader, kind: ReadKind): Fetcher {
+    return getOrCreate(
+      this.fetchers,
+      `${addressId(address)}/${kind}`,
+      () => new Fetcher(this.cluster.connections, address, kind),
+    );
   }
 }
 

@@ -9,6 +9,7 @@ export {
   partitionId,
   type PartitionOffset,
   type Producer,
+  type ReadKind,
   type ReadResult,
   type TopicPartition,
   type TopicSpec,

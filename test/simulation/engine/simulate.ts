@@ -22,6 +22,8 @@ export async function simulate(seed) {
   const define = (env, process) => job.define(env, process.clock(), () => invariants.work(process, costMs));
   const cluster = new SimulatedCluster(define, job.settings, (clock) => new ObservedBroker(clock));
   const { kafka, clock } = cluster;
+  // So that slices end early, and a checkpoint gives the event loop turns before its cut.
+  cluster.msPerReading = seed % 8 === 7 ? 1 : 0;
   const invariants = new Invariants(cluster);
   cluster.store = invariants.watch(new ObservedStore());
   // As with no `redis` option.

@@ -8,11 +8,10 @@ export class ValueEncoder {
   key: string | undefined = undefined;
 
   private firstShape: Shape | undefined = undefined;
-  private readonly otherShapes = new Map<Shape, number>();
+  private otherShapes: Map<Shape, number> | undefined = undefined;
 
   reset(): void {
-    this.firstShape = undefined;
-    if (this.otherShapes.size > 0) this.otherShapes.clear();
+    this.firstShape = this.otherShapes = undefined;
   }
 
   write(value: unknown, out: ByteWriter, depth = 0): void {
@@ -67,12 +66,12 @@ export class ValueEncoder {
   }
 
   private writeShape(shape: Shape, out: ByteWriter): void {
-    const known = shape === this.firstShape ? 0 : this.firstShape && this.otherShapes.get(shape);
+    const known = shape === this.firstShape ? 0 : this.otherShapes?.get(shape);
     if (known !== undefined) {
       out.uint8(Tag.KnownShape).varint(known);
       return;
     }
-    if (this.firstShape) this.otherShapes.set(shape, this.otherShapes.size + 1);
+    if (this.firstShape) (this.otherShapes ??= new Map()).set(shape, this.otherShapes.size + 1);
     else this.firstShape = shape;
     const { definition } = shape;
     out.uint8(Tag.NewShape).copy(definition, 0, definition.byteLength);

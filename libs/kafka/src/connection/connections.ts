@@ -1,5 +1,5 @@
 import { getOrCreate, messageOf } from '@millrace/base';
-import type { Clock } from '@millrace/ports';
+import type { Clock, ReadKind } from '@millrace/ports';
 import type { KafkaConfig } from 'kafkajs';
 import { NetworkError } from '../errors';
 import type { Request } from '../protocol/wire';
@@ -13,7 +13,8 @@ const MAX_SLACK = 8;
 const SUSPECT_FOR_MS = 30_000;
 
 /** A broker answers a socket in order, so requests that may block must not share one with those that must not wait. */
-export type Lane = 'lookup' | 'control' | 'admin' | 'join' | 'heartbeat' | 'produce' | 'poll' | 'fetch';
+export type Lane =
+  'lookup' | 'control' | 'admin' | 'join' | 'heartbeat' | 'produce' | `${ReadKind} ${'poll' | 'fetch'}`;
 
 /** Our sockets, one for each broker and lane, opened on first use. */
 export class Connections {

@@ -87,11 +87,16 @@ export function writePartitions<T extends TopicPartition>(
   });
 }
 
-export function readPartitions<T>(input: ByteReader, encoding: Encoding, readRest: () => T): (T & TopicPartition)[] {
+export function readPartitions<T extends object>(
+  input: ByteReader,
+  encoding: Encoding,
+  readRest: () => T,
+): (T & TopicPartition)[] {
   return readArray(input, encoding, () => {
     const topic = encoding.readString(input);
     const partitions = readArray(input, encoding, () => {
-      const answer = { topic, partition: input.int32(), ...readRest() };
+      const partition = input.int32();
+      const answer = Object.assign(readRest(), { topic, partition });
       encoding.readEnd(input);
       return answer;
     });

@@ -17,6 +17,9 @@ export interface TopicSpec {
   readonly config: Readonly<Record<string, string>>;
 }
 
+/** Reads of one kind wait together, so that records for one do not wake the many reads of the other. */
+export type ReadKind = 'source' | 'shuffle';
+
 export interface ReadResult {
   /** Committed records only. The first block may begin before the offset that was asked for. */
   readonly blocks: readonly StoredBlock[];
@@ -51,7 +54,7 @@ export interface Log {
   /** `stable` is where the first open transaction begins, and `end` is the high watermark. */
   offset(partition: TopicPartition, which: 'start' | 'stable' | 'end'): Promise<number>;
   /** Waits a short while for records, and may then return none. One batch is returned even if it is over `maxBytes`. */
-  read(from: PartitionOffset, maxBytes: number): Promise<ReadResult>;
+  read(from: PartitionOffset, maxBytes: number, kind?: ReadKind): Promise<ReadResult>;
   /** Outside any transaction. A retry may store the block twice. */
   append(partition: TopicPartition, block: RecordBlock): Promise<void>;
   deleteRecordsBefore(position: PartitionOffset): Promise<void>;

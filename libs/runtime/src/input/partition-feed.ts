@@ -1,6 +1,6 @@
 import { messageOf, MillraceError, Wakeup } from '@millrace/base';
 import type { Moment } from '@millrace/core';
-import { isLogError, RecordCursor, sleep, type StoredBlock, type TopicPartition } from '@millrace/ports';
+import { isLogError, type ReadKind, RecordCursor, sleep, type StoredBlock, type TopicPartition } from '@millrace/ports';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { GapError, readWithoutGaps } from './read-records';
 
@@ -31,6 +31,7 @@ export class PartitionFeed implements TopicPartition {
   private blockEnd = 0;
   /** When the last fetch was sent, if it reached the partition's end. */
   private fetchedAllAt: Moment | undefined;
+  private readonly kind: ReadKind;
   private readonly room = new Wakeup();
 
   /** With no `position`, it starts at the beginning. It reads nothing from `endOffset` on. */
@@ -43,6 +44,7 @@ export class PartitionFeed implements TopicPartition {
   ) {
     this.topic = place.topic;
     this.partition = place.partition;
+    this.kind = place.topic === host.job.topics.shuffle ? 'shuffle' : 'source';
     this.position = position ?? -1;
     host.spawn(this.prefetch());
   }
@@ -115,7 +117,7 @@ export class PartitionFeed implements TopicPartition {
   private async prefetch(): Promise<void> {
     const { host, topic, partition } = this;
     for (let offset = this.position; offset < this.endOffset && !host.signal.aborted;) {
-      if (this.queuedBytes > 2 * host.fetchBytes()) {
+      if (this.queuedBytes > 2 * host.fetchBytes(this.kind)) {
         await this.room.next();
         continue;
       }
@@ -141,12 +143,13 @@ export class PartitionFeed implements TopicPartition {
     const { host, topic, partition, listener } = this;
     const { log, clock } = host.job;
     const sentAt = { elapsedMs: clock.elapsedMs(), nowMs: clock.nowMs() };
-    const maxBytes = host.fetchBytes();
+    const maxBytes = host.fetchBytes(this.kind);
     try {
       const { blocks, nextOffset, stalled, isAtEnd, release } = await readWithoutGaps(
         log,
         { topic, partition, offset },
         maxBytes,
+        this.kind,
       );
       if (stalled) listener.onStall?.();
       const bytes = blocks.reduce((sum, block) => sum + block.sizeBytes, 0);

@@ -1,5 +1,12 @@
 import { MillraceError } from '@millrace/base';
-import { isLogError, type Log, type PartitionOffset, type ReadResult, RecordCursor } from '@millrace/ports';
+import {
+  isLogError,
+  type Log,
+  type PartitionOffset,
+  type ReadKind,
+  type ReadResult,
+  RecordCursor,
+} from '@millrace/ports';
 
 const READ_BYTES = 2 ** 20;
 
@@ -18,9 +25,14 @@ export class GapError extends MillraceError {
 const START_AFRESH = 'To go on without those records, start a new job under another name.';
 
 /** `log.read`, with a gap in the offsets turned into an error that names it. */
-export async function readWithoutGaps(log: Log, from: PartitionOffset, maxBytes: number): Promise<ReadResult> {
+export async function readWithoutGaps(
+  log: Log,
+  from: PartitionOffset,
+  maxBytes: number,
+  kind?: ReadKind,
+): Promise<ReadResult> {
   try {
-    return await log.read(from, maxBytes);
+    return await log.read(from, maxBytes, kind);
   } catch (cause) {
     if (!isLogError(cause, 'out-of-range')) throw cause;
     const [start, end] = await Promise.all([log.offset(from, 'start'), log.offset(from, 'end')]);

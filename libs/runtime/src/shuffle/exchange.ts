@@ -7,6 +7,9 @@ import type { Frame } from './frame';
  * both ends are then in one transaction, so it needs no other record. Otherwise it goes through the shuffle topic.
  */
 export class Exchange {
+  /** In the frames that the replica's subtasks are still writing. */
+  bufferedBytes = 0;
+
   constructor(
     private readonly running: ReadonlyMap<number, Subtask>,
     private readonly outbox: Outbox,

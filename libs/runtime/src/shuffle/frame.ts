@@ -8,6 +8,8 @@ const VERSION = 1;
 /** Only a frame with an idle mark has it, so that a release which knows none can read the rest during an upgrade. */
 const VERSION_WITH_MARK = 2;
 
+const NOTHING: never[] = [];
+
 enum Item {
   Element,
   Watermark,
@@ -105,7 +107,8 @@ export class FrameWriter {
   /** `undefined` if nothing has been written since the last one. */
   take(): Frame | undefined {
     if (this.out.position === 0) return undefined;
-    return { ...this.address, number: this.nextNumber++, bytes: this.out.take(), bodyStart: this.bodyStart };
+    const { target, input, from } = this.address;
+    return { target, input, from, number: this.nextNumber++, bytes: this.out.take(), bodyStart: this.bodyStart };
   }
 
   private begin(): number {
@@ -127,42 +130,67 @@ export class FrameWriter {
   }
 }
 
-/** A decoded frame, in columns, and how far it has been processed. */
+/** The numbers that go with each element. */
+enum Column {
+  /** The watermark before it. The place after the last element has the one after that. */
+  Watermark,
+  Timestamp,
+  Offset,
+  Count,
+}
+
+/** An inbox's current frame, decoded into columns, and how far it has been processed. */
 export class FrameContents {
   /** Each is `undefined` on an edge that has no key. */
-  readonly keys: Key[] = [];
-  readonly values: unknown[] = [];
-  readonly timestampsMs: number[] = [];
-  readonly offsets: number[] = [];
-  readonly places: (Place | undefined)[] = [];
-  /** The watermark before each element, and then the one after the last. */
-  readonly watermarksMs: number[] = [];
+  keys: Key[] = [];
+  values: unknown[] = [];
+  places: (Place | undefined)[] = [];
   /** What holds after all of that, if it changes. */
-  readonly idleMark: string | undefined = undefined;
+  idleMark: string | undefined = undefined;
+  /** Its place among the receiver's channels. */
+  channel = 0;
+  index = 0;
+  private numbers = new Float64Array(Column.Count);
+  private bytesPerElement = Infinity;
 
-  constructor(
-    frame: Frame,
-    /** Its place among the receiver's channels. */
-    readonly channel: number,
-    public index: number,
-  ) {
+  get watermarkMs(): number {
+    return this.numbers[Column.Count * this.index + Column.Watermark];
+  }
+
+  get timestampMs(): number {
+    return this.numbers[Column.Count * this.index + Column.Timestamp];
+  }
+
+  get offset(): number {
+    return this.numbers[Column.Count * this.index + Column.Offset];
+  }
+
+  decode(frame: Frame, channel: number, index: number): this {
     const input = new ByteReader(frame.bytes, frame.bodyStart);
     const decoder = new ValueDecoder(input);
+    // Going by the frame before, so that the columns seldom have to grow.
+    const expected = Math.ceil((1.1 * input.remaining) / this.bytesPerElement);
+    const keys = (this.keys = new Array<Key>(expected));
+    const values = (this.values = new Array<unknown>(expected));
+    const places = (this.places = new Array<Place | undefined>(expected));
     let watermarkMs = NO_WATERMARK;
     let timestampMs = 0;
     let offset = 0;
     let place: Place | undefined;
+    let count = 0;
+    this.idleMark = undefined;
     while (input.remaining > 0) {
       const item: Item = input.uint8();
       if (item === Item.Element) {
-        this.timestampsMs.push((timestampMs = readStep(timestampMs, input)));
-        this.offsets.push((offset = readStep(offset, input)));
-        const key = decoder.read() as Key;
+        const at = Column.Count * count;
+        const numbers = at + Column.Count < this.numbers.length ? this.numbers : this.growNumbers();
+        numbers[at + Column.Watermark] = watermarkMs;
+        numbers[at + Column.Timestamp] = timestampMs = readStep(timestampMs, input);
+        numbers[at + Column.Offset] = offset = readStep(offset, input);
+        const key = (keys[count] = decoder.read() as Key);
         decoder.key = typeof key === 'string' ? key : undefined;
-        this.keys.push(key);
-        this.values.push(decoder.read());
-        this.places.push(place);
-        this.watermarksMs.push(watermarkMs);
+        values[count] = decoder.read();
+        places[count++] = place;
       } else if (item === Item.Watermark) {
         watermarkMs = readStep(watermarkMs === NO_WATERMARK ? 0 : watermarkMs, input);
       } else if (item === Item.IdleMark) {
@@ -171,7 +199,23 @@ export class FrameContents {
         place = readPlace(item, input);
       }
     }
-    this.watermarksMs.push(watermarkMs);
+    this.numbers[Column.Count * count + Column.Watermark] = watermarkMs;
+    keys.length = values.length = count;
+    if (count > 0) this.bytesPerElement = (frame.bytes.length - frame.bodyStart) / count;
+    this.channel = channel;
+    this.index = index;
+    return this;
+  }
+
+  /** Lets the elements go. */
+  clear(): void {
+    this.keys = this.values = this.places = NOTHING;
+  }
+
+  private growNumbers(): Float64Array {
+    const larger = new Float64Array(2 * this.numbers.length);
+    larger.set(this.numbers);
+    return (this.numbers = larger);
   }
 }
 

@@ -21,6 +21,8 @@ export interface Channel {
 export class Inbox {
   queuedBytes = 0;
   private readonly queue: Frame[] = [];
+  private readonly columns = new FrameContents();
+  /** The columns, while they hold the queue's first frame. */
   private contents: FrameContents | undefined;
   /** How many frames each channel has delivered. */
   private readonly received: number[];
@@ -61,7 +63,7 @@ export class Inbox {
     this.queuedBytes = entries.reduce((sum, [, bytes]) => sum + bytes.length, 0);
     this.head = this.storedFrom = entries[0][0].readDoubleBE(1);
     this.storedTo = this.head + heldFrames;
-    this.contents = new FrameContents(this.queue[0], this.channelOf(this.queue[0]), heldProcessed);
+    this.contents = this.columns.decode(this.queue[0], this.channelOf(this.queue[0]), heldProcessed);
   }
 
   /** Returns false if earlier frames are still in the topic, where this one must then follow them. */
@@ -96,7 +98,7 @@ export class Inbox {
 
   current(): FrameContents | undefined {
     if (this.contents === undefined && this.queue.length > 0)
-      this.contents = new FrameContents(this.queue[0], this.channelOf(this.queue[0]), 0);
+      this.contents = this.columns.decode(this.queue[0], this.channelOf(this.queue[0]), 0);
     return this.contents;
   }
 
@@ -104,6 +106,7 @@ export class Inbox {
   finishCurrent(): number {
     const { length } = this.queue.shift()!.bytes;
     this.queuedBytes -= length;
+    this.columns.clear();
     this.contents = undefined;
     this.head++;
     return length;

@@ -20,6 +20,9 @@ import { FrameWriter } from './frame';
 import { routerFor } from './routing';
 
 const FLUSH_BYTES = 128 * 1024;
+/** With many channels it waits for frames of this size, unless the replica has too much waiting. */
+const FRAME_BYTES = 8 * 1024;
+const MAX_REPLICA_BYTES = 8 * 2 ** 20;
 
 /**
  * The sending end of an edge between stages, in one subtask: a channel to each subtask that it can reach.
@@ -91,7 +94,9 @@ export class ShuffleWriter implements Output {
     } catch (cause) {
       rejectRecord(this.host, this.edge.to, cause, value);
     }
-    if (this.bufferedBytes >= FLUSH_BYTES) this.flush();
+    if (this.bufferedBytes < FLUSH_BYTES) return;
+    if (this.bufferedBytes >= FRAME_BYTES * channels.length || this.host.exchange.bufferedBytes > MAX_REPLICA_BYTES)
+      this.flush();
   }
 
   /** Says whether there was anything to send. */
@@ -99,6 +104,7 @@ export class ShuffleWriter implements Output {
     const { watermarkMs } = this;
     if (this.bufferedBytes === 0 && watermarkMs <= this.flushedWatermarkMs) return false;
     for (let channel = 0; channel < this.channels.length; channel++) this.send(channel, watermarkMs);
+    this.host.exchange.bufferedBytes -= this.bufferedBytes;
     this.bufferedBytes = this.offered.bytes = 0;
     this.flushedWatermarkMs = Math.max(watermarkMs, this.flushedWatermarkMs);
     return true;
@@ -150,10 +156,13 @@ export class ShuffleWriter implements Output {
   }
 
   private write(channel: number, key: Key | undefined, value: unknown, maxBytes: number): void {
+    const { origin, exchange } = this.host;
     const frames = this.channels[channel];
     frames.watermark(this.watermarkMs);
     try {
-      this.bufferedBytes += frames.element(key, value, this.time.timestampMs, this.host.origin, maxBytes);
+      const bytes = frames.element(key, value, this.time.timestampMs, origin, maxBytes);
+      this.bufferedBytes += bytes;
+      exchange.bufferedBytes += bytes;
     } catch (error) {
       this.send(channel, this.watermarkMs);
       throw error;

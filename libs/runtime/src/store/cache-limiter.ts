@@ -13,6 +13,8 @@ export class CacheLimiter implements CacheUsage {
   /** The sum of the subtasks' applied checkpoints when we last looked. Until it changes, no more keys can go. */
   private seenApplied = -1;
   private isStuck = false;
+  /** It has found room in this slice, in which only its own size can change. */
+  private hadRoom = false;
 
   constructor(private readonly limitBytes: number) {
     this.ceilingBytes = limitBytes;
@@ -23,8 +25,13 @@ export class CacheLimiter implements CacheUsage {
     return this.isStuck;
   }
 
+  beginSlice(): void {
+    this.hadRoom = false;
+  }
+
   /** Evicts what it has to. Returns false if processing must wait until the store has more of the changes. */
   makeRoom(subtasks: readonly Subtask[], isCommitting: boolean): boolean {
+    if (this.hadRoom && this.bytes <= this.ceilingBytes) return true;
     const applied = subtasks.reduce((sum, { store }) => sum + store.appliedCheckpoint, 0);
     const isOver = this.bytes > this.ceilingBytes;
     if (applied !== this.seenApplied || (isOver && !this.isStuck)) {
@@ -40,6 +47,7 @@ export class CacheLimiter implements CacheUsage {
       this.ceilingBytes = this.bytes + OVERDRAFT * this.limitBytes;
       this.isStuck = false;
     }
-    return !this.isStuck && subtasks.reduce((sum, { store }) => sum + store.backlogBytes, 0) <= MAX_BACKLOG_BYTES;
+    const backlogBytes = subtasks.reduce((sum, { store }) => sum + store.backlogBytes, 0);
+    return (this.hadRoom = !this.isStuck && backlogBytes <= MAX_BACKLOG_BYTES);
   }
 }

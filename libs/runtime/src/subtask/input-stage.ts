@@ -234,7 +234,7 @@ export class InputStage implements Stage {
   private consume(frame: FrameContents): void {
     const { input, time, cache } = this;
     const { index, channel } = frame;
-    if (input.advance(channel, frame.watermarksMs[index]) && time.watermarkMs > this.firedMs) return;
+    if (input.advance(channel, frame.watermarkMs) && time.watermarkMs > this.firedMs) return;
     if (index === frame.values.length) return this.finishFrame(frame);
 
     const hasKey = this.isKeyed && frame.keys[index] !== undefined;
@@ -242,8 +242,8 @@ export class InputStage implements Stage {
     const { origin } = this.host;
     this.paging = 'no';
     origin.place = frame.places[index];
-    origin.offset = frame.offsets[index];
-    time.timestampMs = this.chain.time.timestampMs = frame.timestampsMs[index];
+    origin.offset = frame.offset;
+    time.timestampMs = this.chain.time.timestampMs = frame.timestampMs;
     frame.index++;
     if (input.loop) input.loop.hasEmitted = true;
     if (!this.isSecond[channel]) {

@@ -1,6 +1,7 @@
-import { operatorFailure, prefixed } from '@millrace/base';
+import { operatorFailure, prefixed, type RecordOrigin } from '@millrace/base';
 import type { OperatorContext, PlannedOperator } from '@millrace/core';
 import { rejectRecord, stopAtRecord } from './bad-records';
+import type { Origin } from './origin';
 import type { SubtaskHost } from './subtask-host';
 
 type FromChain =
@@ -16,6 +17,19 @@ type FromChain =
   | 'setIdle'
   | 'flow';
 
+/** A class, because V8 makes a slow dictionary of each object that has accessors of its own. */
+class OriginAccess {
+  constructor(private readonly source: Origin) {}
+
+  get origin(): RecordOrigin {
+    return this.source.value;
+  }
+
+  set origin(value: RecordOrigin) {
+    this.source.value = value;
+  }
+}
+
 /** The part of an operator's context that leads out of its stage. */
 export function operatorServices(operator: PlannedOperator, host: SubtaskHost): Omit<OperatorContext, FromChain> {
   const { job, signal, outbox, origin } = host;
@@ -29,7 +43,7 @@ export function operatorServices(operator: PlannedOperator, host: SubtaskHost): 
   };
   signal.addEventListener('abort', () => (timers.forEach((cancel) => cancel()), setBlocked(false)), { once: true });
 
-  return {
+  return Object.assign(new OriginAccess(origin), {
     job: { name: job.settings.name, id: job.manifest.id, parameters: job.plan.settings.parameters },
     uid: operator.uid,
     subtask: host.slice,
@@ -46,12 +60,6 @@ export function operatorServices(operator: PlannedOperator, host: SubtaskHost): 
       else timers.add(stop);
       return () => void (timers.delete(stop), stop());
     },
-    get origin() {
-      return origin.value;
-    },
-    set origin(value) {
-      origin.value = value;
-    },
     hasDeadLetters: host.deadLetters !== undefined,
     reject: (cause, element, at) => rejectRecord(host, operator, cause, element, at),
     failure: (cause, at) => stopAtRecord(host, operator, cause, at),
@@ -62,5 +70,5 @@ export function operatorServices(operator: PlannedOperator, host: SubtaskHost): 
     requestCheckpoint: host.requestCheckpoint,
     topic: (name) => outbox.topic(name),
     afterCommit: (deliver) => ({ push: (value) => outbox.afterCommit(deliver, value) }),
-  };
+  } satisfies Omit<OperatorContext, FromChain | 'origin'>);
 }

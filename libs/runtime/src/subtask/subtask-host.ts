@@ -1,5 +1,5 @@
 import type { CacheUsage, SkipReason } from '@millrace/core';
-import type { PartitionOffset } from '@millrace/ports';
+import type { PartitionOffset, ReadKind } from '@millrace/ports';
 import type { Outbox } from '../checkpoint/outbox';
 import type { DeadLetters } from '../dead-letters/dead-letters';
 import type { Job } from '../job';
@@ -27,7 +27,7 @@ export interface SubtaskHost {
   /** Names the current round of assignment. An idle mark holds only in the round that it was sent in. */
   round(): string;
   /** How much to ask of one partition at a time. */
-  fetchBytes(): number;
+  fetchBytes(kind: ReadKind): number;
   /** There may be work now. */
   wake(): void;
   /** Ends the step that is under way, after the element in hand. */

@@ -27,6 +27,8 @@ export class Scheduler {
   private sources: Placed<SourceStage>[][] = [];
   /** Stages with rows still to come of their last element. Each is downstream of the one before. */
   private readonly unfinished: Placed<Stage>[] = [];
+  /** Among the slices of a head, the one that was stepped last. Those after it are the likeliest to be ready. */
+  private lastSlice = 0;
   private turn = 0;
   private loopSteps = 0;
 
@@ -67,6 +69,7 @@ export class Scheduler {
       const outcome = this.stepHeads(skipsLoops);
       if (outcome === 'full' && !skipsLoops) return false;
       if (outcome === 'full') continue;
+      if (outcome === 'idle') this.lastSlice = 0;
       if (outcome === 'stepped' || (takesInput && this.takeInput()) || skipsLoops) continue;
       if (!takesInput || !subtasks.reduce((any, subtask) => subtask.flushShuffles(true) || any, false)) return false;
     }
@@ -96,7 +99,7 @@ export class Scheduler {
   private stepHeads(skipsLoops: boolean): 'stepped' | 'full' | 'idle' {
     for (const slices of this.heads) {
       if (skipsLoops && slices[0].stage.operator.loop) continue;
-      const next = slices.find(({ stage }) => stage.isReady);
+      const next = this.nextReady(slices);
       if (next) {
         if (next.stage.operator.loop) this.loopSteps++;
         this.step(next);
@@ -105,6 +108,14 @@ export class Scheduler {
       if (slices.some(({ stage }) => stage.inbox.queuedBytes > MAX_WAITING_BYTES)) return 'full';
     }
     return 'idle';
+  }
+
+  private nextReady(slices: readonly Placed<InputStage>[]): Placed<InputStage> | undefined {
+    for (let count = 0; count < slices.length; count++) {
+      const index = (this.lastSlice + count) % slices.length;
+      if (slices[index].stage.isReady) return slices[(this.lastSlice = index)];
+    }
+    return undefined;
   }
 
   private takeInput(): boolean {

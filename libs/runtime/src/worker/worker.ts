@@ -3,9 +3,11 @@ import { Accumulators } from '@millrace/core';
 import type { PartitionOffset, Producer } from '@millrace/ports';
 import type { Committer } from '../checkpoint/committer';
 import { Outbox } from '../checkpoint/outbox';
+import { CheckpointPace } from '../checkpoint/pace';
 import { DeadLetters } from '../dead-letters/dead-letters';
 import type { Generation, Membership } from '../group/membership';
 import type { StrayTransactions } from '../group/stray-transactions';
+import { fetchSizesOf } from '../input/fetch-sizes';
 import type { Job } from '../job';
 import { recordEnd } from '../manifest/manifest';
 import { Exchange } from '../shuffle/exchange';
@@ -23,9 +25,6 @@ import type { SkipCounter } from './skip-counter';
 
 /** For how many slices, and how long in all, a checkpoint lets the inboxes empty. What is left then is stored with it. */
 const SETTLING = { slices: 8, ms: 250 };
-/** Shared among the partitions that we read, each of which buffers up to three fetches. */
-const TOTAL_FETCH_BYTES = 16 * 2 ** 20;
-const FETCH_BYTES = { min: 64 * 1024, max: 1000 * 1024 };
 /** Writing this many changes takes well under a slice. */
 const CHANGES_PER_STEP = 1024;
 /** The wall clock can jump, so a long wait for a timer is made in parts. */
@@ -57,19 +56,19 @@ export class Worker {
   private readonly cache: CacheLimiter;
   private readonly budget: Budget;
   private readonly scheduler: Scheduler;
+  private readonly pace: CheckpointPace;
   private readonly silence: SilenceWatch;
   private readonly ownership: Ownership;
   private readonly exchange: Exchange;
 
   private generation: Generation | undefined;
-  private fetchBytes = FETCH_BYTES.max;
+  private fetchSizes = fetchSizesOf([], [], 1);
   private isStopping = false;
   private hasEnded = false;
   private hasBegun = false;
   /** No element is processed while operators prepare, or the cut would not match what they prepared. */
   private checkpointing: 'no' | 'preparing' | 'committing' = 'no';
   // By the clock's elapsed time.
-  private lastCutMs = -Infinity;
   private nextTickMs = 0;
   private settling: { slices: number; untilMs: number } | undefined;
 
@@ -87,6 +86,7 @@ export class Worker {
     this.cache = new CacheLimiter(job.settings.stateCacheBytes);
     this.budget = new Budget(job.clock, this.outbox);
     this.scheduler = new Scheduler(job.plan, this.budget, stopAt ? undefined : new Alignment(job));
+    this.pace = new CheckpointPace(job);
     this.silence = new SilenceWatch(job);
     this.ownership = new Ownership(job, parts.membership, (subtask, signal) => this.hostFor(subtask, signal));
     this.exchange = new Exchange(this.ownership.running, this.outbox, job.topics.shuffle);
@@ -140,9 +140,7 @@ export class Worker {
     this.parts.strays.sweep();
 
     const { subtasks, partitionCounts } = generation.assignment;
-    const perSubtask = partitionCounts.reduce((sum, [, count]) => sum + count, 0) / this.job.manifest.parallelism;
-    const share = Math.floor(TOTAL_FETCH_BYTES / (subtasks.length * (perSubtask + 1)));
-    this.fetchBytes = Math.min(FETCH_BYTES.max, Math.max(FETCH_BYTES.min, share));
+    this.fetchSizes = fetchSizesOf(subtasks, partitionCounts, this.job.manifest.parallelism);
   }
 
   private isDone({ hasSeenEnd }: Housekeeping): boolean {
@@ -169,6 +167,7 @@ export class Worker {
     const { outbox, cache, scheduler, ownership, job } = this;
     const subtasks = ownership.active;
     outbox.beginSlice();
+    cache.beginSlice();
     // A replica that has the whole job waits for all of it, so that a local run does not depend on which part came first.
     this.hasBegun ||=
       ownership.isSettled || this.isStopping || this.generation!.assignment.subtasks.length < job.manifest.subtaskCount;
@@ -234,7 +233,7 @@ export class Worker {
     if (this.isStopping ? active.some((subtask) => subtask.awaitsLastCheckpoint) : leaving.length > 0) return 0;
     if (!active.some(({ hasMoved }) => hasMoved)) return Infinity;
     if (this.isStopping || this.cache.needsCheckpoint) return 0;
-    return Math.min(this.lastCutMs + this.job.settings.checkpointIntervalMs, this.outbox.checkpointDueMs);
+    return Math.min(this.pace.dueMs(active), this.outbox.checkpointDueMs);
   }
 
   private async checkpoint(): Promise<void> {
@@ -246,6 +245,7 @@ export class Worker {
       (subtask) => subtask.hasMoved || (isLast(subtask) && subtask.awaitsLastCheckpoint),
     );
     this.settling = undefined;
+    this.pace.noteStart();
     this.checkpointing = 'preparing';
     const preparations = subtasks.flatMap((subtask) => subtask.prepare(isLast(subtask)));
     if (preparations.length > 0) await Promise.all(preparations);
@@ -256,12 +256,13 @@ export class Worker {
     const cuts = subtasks.map((subtask) => subtask.cut());
     const { ended, next } = outbox.cut();
     ownership.stopRunning(leaving);
-    this.lastCutMs = this.job.clock.elapsedMs();
+    this.pace.noteCut();
     this.checkpointing = 'committing';
     this.wake();
 
     if (cuts.length > 0) await this.parts.committer.commit(this.producer, this.memberId, ended, cuts, signal);
     next.open();
+    this.pace.noteCommit();
     this.hasCommitted = true;
     await Promise.all(cuts.flatMap((cut) => cut.subtask.announceCommit(cut)));
     this.checkpointing = 'no';
@@ -288,12 +289,22 @@ export class Worker {
     const { parallelism, groups } = job.manifest;
     const fail = (error: unknown): void => void (signal.aborted || this.fail(error));
     return {
-      ...{ job, subtask, signal, outbox, exchange, origin, deadLetters, cache, stopAt, wake, fail },
+      job,
+      subtask,
+      signal,
+      outbox,
+      exchange,
+      origin,
+      deadLetters,
+      cache,
+      stopAt,
+      wake,
+      fail,
       group: groups[Math.floor(subtask / parallelism)],
       slice: subtask % parallelism,
       interrupt: this.budget.interrupt,
       round: () => this.generation!.assignment.round ?? String(this.generation!.generation),
-      fetchBytes: () => this.fetchBytes,
+      fetchBytes: (kind) => this.fetchSizes[kind],
       spawn: (work) => void work.catch(fail),
       requestCheckpoint: () => {
         const running = this.ownership.running.get(subtask);

@@ -1,0 +1,41 @@
+import type { Job } from '../job';
+import type { Subtask } from '../subtask/subtask';
+
+/** After a checkpoint that overran the interval, the next waits this many times the overrun, up to the limit. */
+const REST = { times: 4, maxMs: 2000 };
+
+const hasBacklog = ({ sources }: Subtask): boolean =>
+  sources.some(({ lanes }) => lanes.some((lane) => lane.hasUnread && lane.hasBacklog));
+
+/**
+ * When the next checkpoint is due: an interval after the last cut. A checkpoint costs something for each subtask, so
+ * with very many they could follow each other with no time left for records. While there is a backlog, which delays
+ * results more than this does, a slow one is therefore followed by a rest.
+ */
+export class CheckpointPace {
+  // By the clock's elapsed time.
+  private startMs = -Infinity;
+  private cutMs = -Infinity;
+  private restUntilMs = -Infinity;
+
+  constructor(private readonly job: Job) {}
+
+  dueMs(subtasks: readonly Subtask[]): number {
+    const dueMs = this.cutMs + this.job.settings.checkpointIntervalMs;
+    return this.restUntilMs > dueMs && subtasks.some(hasBacklog) ? this.restUntilMs : dueMs;
+  }
+
+  noteStart(): void {
+    this.startMs = this.job.clock.elapsedMs();
+  }
+
+  noteCut(): void {
+    this.cutMs = this.job.clock.elapsedMs();
+  }
+
+  noteCommit(): void {
+    const nowMs = this.job.clock.elapsedMs();
+    const overrunMs = nowMs - this.startMs - this.job.settings.checkpointIntervalMs;
+    this.restUntilMs = nowMs + Math.min(REST.times * overrunMs, REST.maxMs);
+  }
+}
