@@ -24,6 +24,8 @@ spec:
           env:
             - { name: KAFKA_BROKERS, value: 'kafka:9092' }
             - { name: REDIS_URL, value: 'redis://redis:6379' }
+            - name: MILLRACE_REPLICA_ID # A container that crashed then resumes without waiting for its old session.
+              valueFrom: { fieldRef: { fieldPath: metadata.name } }
           resources:
             requests: { cpu: 250m, memory: 512Mi } # A replica uses at most about one core.
             limits: { memory: 1Gi }

@@ -239,6 +239,21 @@ export function describeLogContract(name, createLog, unique) {
       for (const offset of [1, 4]) expect(await kindOf(log.read({ ...place, offset }, 1024))).toBe('out-of-range');
     });
 
+    it('finds a member by its replica id, during a rebalance too, and lets another process remove it', async () => {
+      const groupId = unique('group');
+      const [old, successor] = [log.group(groupId), other.group(groupId)];
+      expect(await successor.membersOf('pod-1')).toEqual([]);
+      const member = await old.join({ ...joinRequest(''), replicaId: 'pod-1' });
+      await old.sync(member, [assignment(member, 'all')]);
+      const joining = successor.join({ ...joinRequest(''), replicaId: 'my-pod-1' });
+      await eventually(async () => expect(await kindOf(old.heartbeat(member))).toBe('rebalancing'));
+      expect(await successor.membersOf('pod-1')).toEqual([member.memberId]);
+      await successor.leave(member.memberId);
+      expect((await joining).members).toHaveLength(1);
+      expect(await kindOf(old.heartbeat(member))).toBe('unknown-member');
+      await successor.leave((await joining).memberId);
+    });
+
     it('rebalances a group when a member joins and when it leaves', async () => {
       const groupId = unique('group');
       const [a, b] = [log.group(groupId), other.group(groupId)];

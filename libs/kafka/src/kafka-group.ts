@@ -15,6 +15,7 @@ import {
   heartbeatRequest,
   joinRequest,
   leaveRequest,
+  membersOfRequest,
   rebalanceTimeoutMs,
   syncRequest,
 } from './protocol/group-requests';
@@ -76,6 +77,11 @@ export class KafkaGroup implements Group {
   leave(memberId: string): Promise<void> {
     const request = leaveRequest(this.groupId, memberId);
     return this.cluster.askCoordinator(this.coordinator, `remove this replica from group "${this.groupId}"`, request);
+  }
+
+  membersOf(replicaId: string): Promise<string[]> {
+    const request = membersOfRequest(this.groupId, replicaId);
+    return this.cluster.askCoordinator(this.coordinator, `list the members of group "${this.groupId}"`, request);
   }
 
   stableOffsets(partitions: readonly TopicPartition[]): Promise<number[]> {

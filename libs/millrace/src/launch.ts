@@ -33,10 +33,11 @@ export async function launch(
   const logger: Logger = config.isLocal ? { ...prefixed(named, ''), log: ignore } : named;
 
   const startedAtMs = clock.elapsedMs();
-  const { parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups, deadLetterTopic } = config;
+  const { parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups, deadLetterTopic, replicaId } =
+    config;
   const replica = await Replica.start(
     planFor,
-    { name, parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups, deadLetterTopic },
+    { name, parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups, deadLetterTopic, replicaId },
     {
       log: kafka instanceof InMemoryKafka ? new MemoryLog(kafka.broker) : new KafkaLog(kafka, clock),
       store: redis === undefined ? new MemoryStore() : new RedisStore(redis, clock),

@@ -41,6 +41,11 @@ export interface EnvironmentOptions extends JobOptions {
   kafka?: KafkaConfig | InMemoryKafka;
   /** Where keyed state lives. `REDIS_URL`. Default: in memory, rebuilt from the changelog at each takeover. */
   redis?: RedisConfig;
+  /**
+   * A name that this replica keeps through a restart and that no other has, such as its pod's. After a crash it then
+   * resumes at once, without waiting for its `sessionTimeout`. `MILLRACE_REPLICA_ID`. Default: none.
+   */
+  replicaId?: string;
   /** Default: stderr. */
   logger?: Logger;
   /** Whether SIGTERM and SIGINT stop a running job. Default: `true`. */
@@ -59,6 +64,7 @@ export interface Config {
   readonly logger: Logger;
   readonly handleSignals: boolean;
   readonly sessionTimeoutMs: number;
+  readonly replicaId: string | undefined;
   readonly stateCacheBytes: number;
   readonly groups: readonly string[] | undefined;
   readonly deadLetterTopic: string | undefined;
@@ -75,6 +81,7 @@ const NAMES = [
   'stateCacheSize',
   'slotSharingGroups',
   'deadLetterTopic',
+  'replicaId',
   'logger',
   'handleSignals',
 ];
@@ -139,8 +146,16 @@ export function resolveOptions(options: EnvironmentOptions, isLocal: boolean): C
       10_000,
     // A local job has no other replica to host the rest.
     groups: isLocal ? undefined : setting('slotSharingGroups', 'MILLRACE_SLOT_SHARING_GROUPS', toGroups),
+    replicaId: isLocal ? undefined : setting('replicaId', 'MILLRACE_REPLICA_ID', toReplicaId),
     stateCacheBytes: setting('stateCacheSize', 'MILLRACE_STATE_CACHE_SIZE', toBytes) ?? 256 * 2 ** 20,
   };
+}
+
+function toReplicaId(value: string, what: string): string {
+  if (typeof value === 'string' && /^[\w.-]{1,253}$/.test(value)) return value;
+  throw new InvalidOptionError(
+    `${what} is ${show(value)}. Give up to 253 letters, digits, ".", "-" and "_", such as a pod's name.`,
+  );
 }
 
 function toGroups(value: readonly string[] | string, what: string): readonly string[] {

@@ -20,6 +20,8 @@ export interface JobSettings {
   readonly parallelism: number | undefined;
   readonly checkpointIntervalMs: number;
   readonly sessionTimeoutMs: number;
+  /** The same after this replica's restart, and different from every other's. */
+  readonly replicaId?: string;
   readonly stateCacheBytes: number;
   /** The slot sharing groups that this replica hosts. `undefined`: all. */
   readonly groups?: readonly string[];

@@ -28,7 +28,9 @@ export async function simulate(seed) {
   cluster.store = invariants.watch(new ObservedStore());
   // As with no `redis` option.
   if (random.chance(0.08)) cluster.storeFor = () => invariants.watch(new ObservedStore());
-  const start = () => cluster.start(random.chance(0.15) && cluster.living.length > 0 ? { groups: ['far'] } : {});
+  // With so few names, a new process often removes one that is alive.
+  const named = () => (seed % 4 === 2 ? { replicaId: random.pick(['a', 'b']) } : {});
+  const start = () => cluster.start(random.chance(0.15) && cluster.living.length > 0 ? { groups: ['far'] } : named());
   const faults = new Faults(cluster, random, start);
   const failures = () => [
     ...invariants.violations,

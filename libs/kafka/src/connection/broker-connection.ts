@@ -103,7 +103,7 @@ export class BrokerConnection {
     const bodyBytes = body.reduce((sum, part) => sum + part.length, 0);
     const { key: apiKey, version: apiVersion } = APIS[request.api];
     const answer = await this.watch(patienceMs + bodyBytes / SLOW_BYTES_PER_MS, () =>
-      exchange(this.socket, { apiKey, apiVersion, apiName: request.api }, body),
+      exchange(this.socket, { apiKey, apiVersion, apiName: request.api }, body, request.clientSuffix),
     );
     try {
       return request.read(new ByteReader(answer), (delayMs) => {

@@ -153,12 +153,17 @@ export function paceLogins(connection: Connection): void {
 }
 
 /** Resolves to the answer's bytes. Unlike kafkajs's `send`, it copies no part of the body, and logs none of it. */
-export async function exchange(connection: Connection, api: Api, body: readonly Buffer[]): Promise<Buffer> {
+export async function exchange(
+  connection: Connection,
+  api: Api,
+  body: readonly Buffer[],
+  clientSuffix = '',
+): Promise<Buffer> {
   if (!connection.isAuthenticated()) await connection.authenticate();
   connection.failIfNotConnected();
   const correlationId = connection.nextCorrelationId();
   const out = new ByteWriter().int32(0).int16(api.apiKey).int16(api.apiVersion).int32(correlationId);
-  classic.writeString(out, connection.clientId);
+  classic.writeString(out, connection.clientId + clientSuffix);
   const header = out.take();
   header.writeInt32BE(body.reduce((sum, part) => sum + part.length, header.length - 4));
   const { payload } = await new Promise<{ payload: Buffer }>((resolve, reject) => {

@@ -14,6 +14,7 @@ export const APIS = {
   Heartbeat: { key: 12, version: 2 },
   LeaveGroup: { key: 13, version: 2 },
   SyncGroup: { key: 14, version: 2 },
+  DescribeGroups: { key: 15, version: 2 },
   SaslHandshake: { key: 17, version: 1 },
   // From version 4, the replication factor can be left to the broker.
   CreateTopics: { key: 19, version: 4 },

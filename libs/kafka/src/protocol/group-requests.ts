@@ -16,10 +16,14 @@ const PROTOCOL = 'millrace';
 /** Members join again without waiting for their work, so one that takes longer than a session is as good as dead. */
 export const rebalanceTimeoutMs = (sessionTimeoutMs: number): number => 2 * sessionTimeoutMs;
 
+/** It goes into the client id, because during a rebalance a coordinator tells nothing else of its members. */
+const suffixOf = (replicaId: string): string => `@${replicaId}`;
+
 /** A new member is first offered an id, with which it has to ask again. */
 export function joinRequest(groupId: string, request: JoinRequest): Request<JoinResult | { offeredId: string }> {
   return {
     api: 'JoinGroup',
+    clientSuffix: request.replicaId && suffixOf(request.replicaId),
     write(out) {
       classic.writeString(out, groupId);
       out.int32(request.sessionTimeoutMs).int32(rebalanceTimeoutMs(request.sessionTimeoutMs));
@@ -80,6 +84,28 @@ export function leaveRequest(groupId: string, memberId: string): Request<void> {
       classic.writeString(out, memberId);
     },
     read: readOutcome,
+  };
+}
+
+export function membersOfRequest(groupId: string, replicaId: string): Request<string[]> {
+  return {
+    api: 'DescribeGroups',
+    write: (out) => writeArray(out, classic, [groupId], (id) => classic.writeString(out, id)),
+    read(input, throttle) {
+      throttle(input.int32());
+      const text = (): string => classic.readString(input);
+      const members = readArray(input, classic, () => {
+        checkCode(input.int16());
+        for (let field = 0; field < 4; field++) text(); // its id, state, type and protocol
+        return readArray(input, classic, () => {
+          const [memberId, clientId] = [text(), text(), text(), readBytes(input), readBytes(input)];
+          return { memberId, clientId };
+        });
+      });
+      return members
+        .flat()
+        .flatMap(({ memberId, clientId }) => (clientId.endsWith(suffixOf(replicaId)) ? memberId : []));
+    },
   };
 }
 

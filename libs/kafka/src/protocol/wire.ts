@@ -8,6 +8,8 @@ export interface Request<T> {
   readonly api: ApiName;
   /** For how long a sound broker may hold the answer back. */
   readonly waitMs?: number;
+  /** Added to the client id in its header. */
+  readonly clientSuffix?: string;
   /** `attach` puts bytes at the writer's position without copying them. */
   write(out: ByteWriter, attach: (bytes: Buffer) => void): void;
   /** Calls `throttle` with the time for which the broker wants no further request. */

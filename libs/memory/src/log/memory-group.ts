@@ -81,6 +81,10 @@ export class MemoryGroup {
     this.rebalance();
   }
 
+  membersOf(replicaId: string): string[] {
+    return [...this.members].filter(([, { request }]) => request.replicaId === replicaId).map(([memberId]) => memberId);
+  }
+
   /** Checks membership, never ownership. */
   check({ memberId, generation }: Member): MemberState {
     const member = this.find(memberId);

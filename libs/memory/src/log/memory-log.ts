@@ -102,6 +102,7 @@ export class MemoryLog implements Log {
       sync: (member, assignments) => this.call(() => group.sync(member, assignments)),
       heartbeat: (member) => this.call(() => group.heartbeat(member)),
       leave: (memberId) => this.call(() => group.remove(memberId)),
+      membersOf: (replicaId) => this.call(() => group.membersOf(replicaId)),
       stableOffsets: (places) => this.call(() => this.broker.stableOffsets(groupId, places)),
     };
   }

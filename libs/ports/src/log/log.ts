@@ -87,6 +87,8 @@ export interface Member {
 export interface JoinRequest {
   /** Empty for a new member. */
   readonly memberId: string;
+  /** Lets a later process of that name find this member. */
+  readonly replicaId?: string;
   readonly sessionTimeoutMs: number;
   readonly topics: readonly string[];
   readonly userData: Buffer;
@@ -111,6 +113,8 @@ export interface Group {
   sync(member: Member, assignments: readonly MemberAssignment[]): Promise<Buffer>;
   heartbeat(member: Member): Promise<void>;
   leave(memberId: string): Promise<void>;
+  /** The ids of the members that joined with that `replicaId`. */
+  membersOf(replicaId: string): Promise<string[]>;
   /** -1 where none is committed. Fails with `unstable-offsets` while a transaction holds one of them. */
   stableOffsets(partitions: readonly TopicPartition[]): Promise<number[]>;
 }

@@ -48,6 +48,7 @@ export class Membership {
     signal.addEventListener('abort', this.nudge.wake);
     const { clock, logger, settings } = this.job;
     const heartbeatMs = Math.min(MAX_HEARTBEAT_MS, settings.sessionTimeoutMs / 4);
+    if (settings.replicaId !== undefined) await this.removePredecessors(settings.replicaId);
     for (;;) {
       signal.throwIfAborted();
       try {
@@ -136,6 +137,21 @@ export class Membership {
     if (this.memberId !== '') await this.group.leave(this.memberId);
   }
 
+  /**
+   * Ends the sessions of earlier processes of this name, as their timeout would. So it is only for speed, and
+   * one that is alive after all is fenced like any member that has been out of touch.
+   */
+  private async removePredecessors(replicaId: string): Promise<void> {
+    try {
+      for (const memberId of await this.group.membersOf(replicaId)) {
+        await this.group.leave(memberId);
+        this.job.logger.log(`Took the place of an earlier process of replica "${replicaId}".`);
+      }
+    } catch (error) {
+      if (!isLogError(error)) throw error;
+    }
+  }
+
   private rejoin(): void {
     this.mustJoin = true;
     this.nudge.wake();
@@ -163,6 +179,7 @@ export class Membership {
     try {
       const { memberId, generation, members } = await group.join({
         memberId: requestedAs,
+        replicaId: job.settings.replicaId,
         sessionTimeoutMs: job.settings.sessionTimeoutMs,
         topics: [...this.partitionCounts.keys(), job.topics.changelog, job.topics.shuffle],
         userData: encodeVersioned(subscription),

@@ -1,0 +1,101 @@
+// What is there only for speed, on the simulated clock.
+import { range } from '../support/local';
+import { clusterFor, out, said, source } from './engine/scenario';
+
+const sums = (env) =>
+  source(env)
+    .keyBy('key')
+    .reduce((before, { key }) => ({ key, count: before.count + 1 }))
+    .sinkTo(out());
+const ones = (keys) => keys.map((key) => ({ key, count: 1 }));
+
+describe('a replica that is killed and started again', () => {
+  async function downtimeMs(before, after) {
+    const cluster = clusterFor(sums, { sessionTimeoutMs: 30_000 });
+    const first = cluster.start(before);
+    cluster.write('in', ones(['a']));
+    await cluster.catchUp();
+    first.kill();
+    const killedAtMs = cluster.clock.elapsedMs();
+    cluster.write('in', ones(['a']));
+    cluster.start(after);
+    await cluster.catchUp();
+    expect(cluster.read('out').map(({ count }) => count)).toEqual([1, 2]);
+    return cluster.clock.elapsedMs() - killedAtMs;
+  }
+
+  it('resumes at once under the same replicaId', async () => {
+    expect(await downtimeMs({ replicaId: 'pod' }, { replicaId: 'pod' })).toBeLessThan(1000);
+  });
+
+  it('waits for the session under another', async () => {
+    expect(await downtimeMs({ replicaId: 'pod' }, { replicaId: 'other' })).toBeGreaterThan(29_000);
+  });
+});
+
+describe('checkpoints that take longer than their interval', () => {
+  /** Each commit takes 300 ms. Returns the median time from the end of one to the end of the next. */
+  async function usualGapMs(feed) {
+    const define = (env, process) =>
+      source(env)
+        .map((row) => ((process.busyMs += 0.5), row))
+        .sinkTo(out());
+    const cluster = clusterFor(define);
+    const times = [];
+    cluster.latencyMs = (method) => (method === 'commit' ? 150 : 1);
+    cluster.onStep = (when, method, { busyMs }) =>
+      when === 'after' && method === 'commit' && times.push(cluster.clock.elapsedMs() + busyMs);
+    cluster.start();
+    await cluster.catchUp();
+    times.length = 0;
+    await feed(cluster);
+    await cluster.catchUp();
+    const gaps = times.slice(1, -1).map((time, index) => time - times[index]);
+    expect(gaps.length).toBeGreaterThan(1);
+    return gaps.sort((a, b) => a - b)[gaps.length >> 1];
+  }
+
+  it('leave time for records while there is a backlog', async () => {
+    expect(
+      await usualGapMs((cluster) =>
+        cluster.write(
+          'in',
+          range(50_000).map((key) => ({ key })),
+        ),
+      ),
+    ).toBeGreaterThan(900);
+  });
+
+  it('follow each other at once while there is none', async () => {
+    async function trickle(cluster) {
+      for (const key of range(100)) {
+        cluster.write('in', [{ key }]);
+        await cluster.clock.advance(30);
+      }
+    }
+    expect(await usualGapMs(trickle)).toBeLessThan(400);
+  });
+});
+
+it('gives the event loop turns during a large cut, and loses nothing if it is killed in one', async () => {
+  const cluster = clusterFor(sums, { checkpointIntervalMs: 60_000 });
+  const keys = range(40_000);
+  const first = cluster.start();
+  await cluster.catchUp();
+  cluster.write('in', ones(keys));
+  await cluster.clock.advance(30_000);
+  cluster.msPerReading = 4;
+  let isWriting = false;
+  cluster.onRequest = ({ method, args: [place] }) => {
+    if (method === 'produce' && place.topic === 'job.changelog') isWriting = true;
+  };
+  await cluster.runUntil('changes are being written', () => isWriting, 300_000, 1);
+  expect(first.replica.worker.checkpointing).toBe('preparing');
+  first.kill();
+  cluster.msPerReading = 0;
+  cluster.write('in', ones(keys));
+  cluster.start();
+  await cluster.catchUp();
+  expect(cluster.read('out').map(({ count }) => count)).toEqual([...keys.map(() => 1), ...keys.map(() => 2)]);
+  expect(said(cluster, /Going back/)).toEqual([]);
+});
