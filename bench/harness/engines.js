@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { testsNamed } from './tests.js';
 
 const MAVEN =
   'rm -rf lib classes && mvn -q -B dependency:copy-dependencies -DoutputDirectory=lib && javac -cp "lib/*" -d classes *.java';
@@ -15,57 +16,61 @@ const java = (main) =>
 // These runtimes use one core per process. When one process ends, it takes its group along, so the run fails at once.
 const replicas = (command) => `for n in $(seq "$PARALLELISM"); do (REPLICA=$n ${command}; kill 0) & done; wait`;
 
-// `parallelism` lists the tests that an engine can do, each with its best setting on two cores.
+const each = (tests, parallelism) => Object.fromEntries(tests.map((test) => [test, parallelism]));
+const BASIC = ['etl', 'window', 'sum', 'latency-etl', 'latency-sum', 'recovery', 'recovery-small'];
+const NEXMARK = testsNamed('nexmark');
+const JSON_TESTS = testsNamed('json');
+
+const millrace = { dir: fileURLToPath(new URL('../millrace', import.meta.url)), command: replicas('node job.js') };
+const flink = { peer: 'flink', install: MAVEN, command: java('FlinkJob') };
+
+// `parallelism` lists the tests that an engine can do, each with its best setting on two cores. Millrace does them all.
 export const ENGINES = {
-  millrace: {
-    dir: fileURLToPath(new URL('../millrace', import.meta.url)),
-    command: replicas('node job.js'),
-    parallelism: { etl: 1, window: 1, sum: 1, 'latency-etl': 1, 'latency-sum': 1, recovery: 1 },
+  flink: { ...flink, parallelism: { ...each([...BASIC, ...JSON_TESTS, ...NEXMARK], 2), sum: 1 } },
+  'flink-rocksdb': {
+    ...flink,
+    variables: { STATE_BACKEND: 'rocksdb' },
+    parallelism: each(['sum', 'recovery', 'recovery-small'], 2),
   },
-  flink: {
-    install: MAVEN,
-    command: java('FlinkJob'),
-    parallelism: { etl: 2, window: 2, sum: 1, 'latency-etl': 2, 'latency-sum': 2, recovery: 2 },
-  },
-  'kafka-streams': {
-    install: MAVEN,
-    command: java('StreamsJob'),
-    parallelism: { etl: 2, window: 2, sum: 2, 'latency-etl': 2, 'latency-sum': 2, recovery: 2 },
-  },
+  'kafka-streams': { peer: 'kafka-streams', install: MAVEN, command: java('StreamsJob'), parallelism: each(BASIC, 2) },
   quix: {
+    peer: 'quix',
     install: PIP,
     command: replicas('venv/bin/python job.py'),
-    parallelism: { etl: 2, window: 2, sum: 2, 'latency-etl': 2, 'latency-sum': 2, recovery: 2 },
+    parallelism: each(BASIC, 2),
     maxRecords: 600_000,
   },
   kafkajs: {
+    peer: 'kafkajs',
     install: NPM,
     command: replicas('node job.js'),
-    parallelism: { etl: 2, 'latency-etl': 2 },
+    parallelism: each(['etl', 'latency-etl'], 2),
   },
   kafkats: {
+    peer: 'kafkats',
     install: NPM,
     command: replicas('node job.js'),
-    parallelism: { etl: 2, sum: 2, 'latency-etl': 2 },
+    parallelism: each(['etl', 'sum', 'latency-etl'], 2),
     maxRecords: 40_000,
   },
+  'millrace-builtin-json': { ...millrace, variables: { FORMAT: 'builtin' }, parallelism: each(JSON_TESTS, 1) },
+  millrace,
 };
 
-export function installEngine(name) {
-  if (!ENGINES[name].install) return { name, ...ENGINES[name] };
-  const dir = join(process.env.BENCH_CACHE, 'peers', name);
-  cpSync(fileURLToPath(new URL(`../peers/${name}`, import.meta.url)), dir, { recursive: true });
-  const buildFiles = readdirSync(dir).filter((file) =>
-    /^(pom\.xml|.*\.java|package\.json|requirements\.txt)$/.test(file),
-  );
-  const version = buildFiles
-    .reduce((hash, file) => hash.update(readFileSync(join(dir, file))), createHash('sha1'))
+/** Returns the engine with the `dir` to start it in. Each version of a peer has its own, so checkouts can share the cache. */
+export function installEngine(engine) {
+  if (!engine.peer) return engine;
+  const source = fileURLToPath(new URL(`../peers/${engine.peer}`, import.meta.url));
+  const version = readdirSync(source)
+    .reduce((hash, file) => hash.update(readFileSync(join(source, file))), createHash('sha1'))
     .digest('hex');
+  const dir = join(process.env.BENCH_CACHE, 'peers', `${engine.peer}-${version.slice(0, 10)}`);
   const stamp = join(dir, '.installed');
-  if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== version) {
-    console.error(`installing ${name}`);
-    execSync(ENGINES[name].install, { cwd: dir, stdio: ['ignore', 2, 2] });
-    writeFileSync(stamp, version);
+  if (!existsSync(stamp)) {
+    console.error(`installing ${engine.peer}`);
+    cpSync(source, dir, { recursive: true });
+    execSync(engine.install, { cwd: dir, stdio: ['ignore', 2, 2] });
+    writeFileSync(stamp, '');
   }
-  return { name, dir, ...ENGINES[name] };
+  return { ...engine, dir };
 }

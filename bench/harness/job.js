@@ -10,7 +10,7 @@ const SESSION_TIMEOUT_MS = 6000;
 const pidsIn = (variable) => process.env[variable]?.match(/\d+/g) ?? [];
 const SERVICE_PIDS = { broker: pidsIn('BROKER_PIDS'), redis: pidsIn('REDIS_PID') };
 
-/** Runs `action(job)`, and then removes all that the job left in Kafka and on disk, except the log of a failure. */
+/** Runs `action(job)`, and then removes all that the job left in Kafka, in Redis and on disk, except the log of a failure. */
 export async function withJob(run, settings, action) {
   const job = new Job(run, settings);
   try {
@@ -25,7 +25,8 @@ export async function withJob(run, settings, action) {
     console.error(`  the engine's log is ${job.log}`);
     throw error;
   } finally {
-    await run.kafka.deleteTopicsContaining(job.name);
+    await run.kafka.deleteTopics((topic) => topic.includes(job.name));
+    await run.redis.deleteKeysContaining(job.name);
   }
 }
 
@@ -39,23 +40,23 @@ class Job {
   };
 
   /** Without an `inputTopic`, the job names one of its own for the caller to create and fill. */
-  constructor(run, { inputTopic, commitIntervalMs }) {
+  constructor(run, { inputTopic }) {
     this.run = run;
-    this.commitIntervalMs = commitIntervalMs;
     this.name = `bench-${run.engine.name}-${run.workload}-${Date.now().toString(36)}`;
     this.inputTopic = inputTopic ?? `${this.name}-input`;
     this.outputTopic = `${this.name}-output`;
     this.dir = join(JOBS_DIR, this.name);
     this.stateDir = join(this.dir, 'state');
     this.durableDir = join(this.dir, 'durable');
+    this.eventLoopDir = join(this.dir, 'event-loop');
     this.log = join(this.dir, 'engine.log');
   }
 
   /** Every launch gets an empty state folder, like a pod without a volume. */
-  launch() {
-    const { engine, workload, parallelism } = this.run;
+  launch({ watchEventLoop = false } = {}) {
+    const { engine, workload, parallelism, commitIntervalMs, variables } = this.run;
     rmSync(this.stateDir, { recursive: true, force: true });
-    for (const dir of [this.stateDir, this.durableDir]) mkdirSync(dir, { recursive: true });
+    for (const dir of [this.stateDir, this.durableDir, this.eventLoopDir]) mkdirSync(dir, { recursive: true });
     const env = {
       ...process.env, // with KAFKA_BROKERS and REDIS_URL
       WORKLOAD: workload,
@@ -64,14 +65,18 @@ class Job {
       JOB_NAME: this.name,
       STATE_DIR: this.stateDir,
       DURABLE_DIR: this.durableDir,
-      COMMIT_INTERVAL_MS: this.commitIntervalMs,
+      COMMIT_INTERVAL_MS: commitIntervalMs,
       SESSION_TIMEOUT_MS,
       PARALLELISM: parallelism,
+      EVENT_LOOP_DIR: watchEventLoop ? this.eventLoopDir : '',
+      ...engine.variables,
+      ...variables,
     };
     globalThis.gc?.(); // now rather than during the timing
     const log = openSync(this.log, 'a');
     this.#cpuAtLaunch = otherCpuSeconds();
     this.#launchedAtMs = performance.now();
+    this.launchedAtEpochMs = Date.now();
     this.#child = spawn('sh', ['-c', engine.command], {
       cwd: engine.dir,
       env,
@@ -106,6 +111,16 @@ class Job {
       harnessCpuSeconds: harness,
       strayCpuSeconds: Math.max(0, machine - engine - broker - redis - harness),
       peakRssMb: peakRssMb(pids),
+    };
+  }
+
+  /** Returns a function that tells how many cores the engine has used on average since this call. */
+  meterCores() {
+    const read = () => ({ cpu: cpuSeconds(groupMembers(this.#child.pid)), seconds: this.elapsedSeconds });
+    const start = read();
+    return () => {
+      const now = read();
+      return (now.cpu - start.cpu) / (now.seconds - start.seconds);
     };
   }
 

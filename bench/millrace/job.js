@@ -1,55 +1,27 @@
-// The workloads in Millrace's public API. One process is one replica.
-const {
-  json,
-  kafkaSink,
-  kafkaSource,
-  StreamExecutionEnvironment,
-  TumblingEventTimeWindows,
-  WatermarkStrategy,
-} = require('millrace');
+// A workload in Millrace's public API. One process is one replica.
+const { json, kafkaSink, kafkaSource, StreamExecutionEnvironment } = require('millrace');
+const { logEventLoopDelays } = require('./event-loop');
+const queries = require('./nexmark');
+const workloads = require('./workloads');
 
 const { WORKLOAD, INPUT_TOPIC, OUTPUT_TOPIC, JOB_NAME, COMMIT_INTERVAL_MS, SESSION_TIMEOUT_MS } = process.env;
+const { FORMAT, EVENT_LOOP_DIR } = process.env;
+
+const builtInJson = () => ({
+  decode: (bytes) => JSON.parse(bytes.toString()),
+  encode: (value) => Buffer.from(JSON.stringify(value)),
+});
+const format = FORMAT === 'builtin' ? builtInJson : json;
 
 const env = StreamExecutionEnvironment.createClusterEnvironment({
   checkpointInterval: Number(COMMIT_INTERVAL_MS),
   sessionTimeout: Number(SESSION_TIMEOUT_MS),
 });
-const edits = (watermarks) => env.fromSource(kafkaSource({ topic: INPUT_TOPIC, format: json() }), watermarks);
+const input = (watermarks) => env.fromSource(kafkaSource({ topic: INPUT_TOPIC, format: format() }), watermarks);
+const { rows, key } = queries[WORKLOAD] ?? { rows: workloads[WORKLOAD], key: (row) => row.user };
+rows(input).sinkTo(kafkaSink({ topic: OUTPUT_TOPIC, format: format(), key }));
 
-// Edits are cut down before keyBy, as in the peers, so that only the needed fields are shuffled.
-const workloads = {
-  etl: () =>
-    edits()
-      .filter((edit) => !edit.isRobot)
-      .map(({ seq, time, user, page, delta }) => ({ seq, time, user, page, delta })),
-
-  window: () =>
-    edits(WatermarkStrategy.forBoundedOutOfOrderness('1s'))
-      .map(({ user, delta }) => ({ user, delta }))
-      .keyBy('user')
-      .window(TumblingEventTimeWindows.of('10s'))
-      .aggregate(
-        {
-          createAccumulator: () => ({ count: 0, sum: 0 }),
-          add(edit, total) {
-            total.count += 1;
-            total.sum += edit.delta;
-            return total;
-          },
-          merge: (a, b) => ({ count: a.count + b.count, sum: a.sum + b.sum }),
-          getResult: (total) => total,
-        },
-        (user, window, { count, sum }) => ({ user, start: window.start, count, sum }),
-      ),
-
-  sum: () =>
-    edits()
-      .map(({ user, seq, delta }) => ({ user, seq, sum: delta }))
-      .keyBy('user')
-      .reduce((before, next) => ({ user: next.user, seq: next.seq, sum: before.sum + next.sum })),
-};
-
-workloads[WORKLOAD]().sinkTo(kafkaSink({ topic: OUTPUT_TOPIC, format: json(), key: (row) => row.user }));
+if (EVENT_LOOP_DIR) logEventLoopDelays(EVENT_LOOP_DIR);
 env.execute(JOB_NAME).catch((error) => {
   console.error(error);
   process.exitCode = 1;

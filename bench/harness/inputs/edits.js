@@ -1,10 +1,11 @@
-// The input. It is a pure function of its arguments, and a shorter input is a prefix of a longer one.
-export const PARTITIONS = 4;
-export const SPREAD_USERS = 1_000_000;
-const SKEWED_USERS = 10_000;
+// Made-up edits of one shape. A shorter input is a prefix of a longer one.
+import { PARTITIONS } from '../kafka/client.js';
+import { seededRandom } from './random.js';
+
+export const MAX_USERS = 1_000_000;
 const PAGES = 100_000;
 const SEED = 20150912;
-const EDITS_PER_MS = 50; // a 10 s window then holds about 50 edits per skewed user
+const EDITS_PER_MS = 50; // a 10 s window then holds about 50 edits for each of 10,000 users
 const MAX_DISORDER_MS = 900;
 const SENTINEL_USERS = 64; // enough to reach every subtask, however an engine hashes keys
 const SENTINEL_LEAD_MS = 3 * 3_600_000;
@@ -24,33 +25,34 @@ const COMMENTS = [
   '/* Géographie */ précision sur la rivière, d’après la carte',
 ];
 
-const USERS = {
-  // Log-uniform ranks follow Zipf's law: the busiest user makes 7.5% of the edits.
-  skewed: (seq, random) => Math.floor((SKEWED_USERS + 1) ** random()),
-  // A stride coprime to the user count visits each user once, so the first million edits create every key.
-  spread: (seq, random, distinct) =>
-    ((seq < distinct ? seq : Math.floor(random() * distinct)) * 618_033) % SPREAD_USERS,
+const DISTRIBUTIONS = {
+  // Log-uniform ranks follow Zipf's law: the busiest of 10,000 users makes 7.5% of the edits.
+  skewed: (seq, random, users) => Math.floor((users + 1) ** random.fraction()),
+  // A stride coprime to a million never repeats, so the first edits create every key.
+  spread: (seq, random, users) => ((seq < users ? seq : random.below(users)) * 618_033) % MAX_USERS,
+  hot: (seq, random, users) => (random.chance(0.9) ? 0 : random.below(users)),
 };
 
 export const isSentinel = (user) => user.startsWith('~');
+export const userNumber = (user) => Number(user.slice('user-'.length));
 
-/** Yields `{ partition, edit }`. */
-export function* edits({ users, count, startMs, editsPerMs = EDITS_PER_MS, distinctUsers = SPREAD_USERS }) {
-  const random = xorshift(SEED);
-  const below = (limit) => Math.floor(random() * limit);
+const toRecord = (partition, event) => ({ partition, key: event.page, timestamp: event.time, event });
+
+export function* edits({ distribution, users, count, startMs, editsPerMs = EDITS_PER_MS }) {
+  const random = seededRandom(SEED);
+  const pickUser = DISTRIBUTIONS[distribution];
   for (let seq = 0; seq < count; seq++) {
-    const page = below(PAGES);
-    const edit = {
+    const page = random.below(PAGES);
+    yield toRecord(page % PARTITIONS, {
       seq,
-      time: startMs + Math.floor(seq / editsPerMs) + below(MAX_DISORDER_MS),
-      user: `user-${USERS[users](seq, random, distinctUsers)}`,
+      time: startMs + Math.floor(seq / editsPerMs) + random.below(MAX_DISORDER_MS),
+      user: `user-${pickUser(seq, random, users)}`,
       page: `Article_number_${page}`,
       channel: CHANNELS[page % CHANNELS.length],
-      delta: below(2500) - 500,
-      isRobot: random() < 0.3,
-      comment: COMMENTS[below(COMMENTS.length)],
-    };
-    yield { partition: page % PARTITIONS, edit };
+      delta: random.below(2500) - 500,
+      isRobot: random.chance(0.3),
+      comment: random.pick(COMMENTS),
+    });
   }
 }
 
@@ -59,18 +61,8 @@ export function* sentinels({ count, startMs }) {
   const time = startMs + Math.floor(count / EDITS_PER_MS) + SENTINEL_LEAD_MS;
   for (let partition = 0; partition < PARTITIONS; partition++) {
     for (let n = 0; n < SENTINEL_USERS; n++) {
-      const page = `End_${partition}`;
-      const edit = { seq: -1, time, user: `~end-${n}`, page, channel: '', delta: 0, isRobot: true, comment: '' };
-      yield { partition, edit };
+      const [user, page] = [`~end-${n}`, `End_${partition}`];
+      yield toRecord(partition, { seq: -1, time, user, page, channel: '', delta: 0, isRobot: true, comment: '' });
     }
   }
-}
-
-function xorshift(state) {
-  return () => {
-    state ^= state << 13;
-    state ^= state >>> 17;
-    state ^= state << 5;
-    return (state >>> 0) / 2 ** 32;
-  };
 }

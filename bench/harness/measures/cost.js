@@ -1,0 +1,44 @@
+// What a backlog costs the engine, the brokers and Redis.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { watchTransactions } from '../kafka/transaction-log.js';
+import { drain, launchAndVerify } from './throughput.js';
+
+const SIZE_POLL_MS = 1000;
+
+export function measureCost(run) {
+  const { kafka, redis, records } = run;
+  return drain(run, records, async (job, _, expected) => {
+    const countTransactions = await watchTransactions(kafka, job.name);
+    const before = await redis.counters();
+    const running = launchAndVerify(job, expected);
+    const written = await bytesWrittenDuring(running, job);
+    const { last } = await running;
+    const after = await redis.counters();
+    return {
+      records,
+      wallSeconds: last.seconds,
+      ...last.usage,
+      ...(await countTransactions()),
+      changelogBytes: written.get(`${job.name}.changelog`) ?? 0,
+      shuffleBytes: written.get(`${job.name}.shuffle`) ?? 0,
+      redisCommands: after.commands - before.commands,
+      redisBytesIn: after.bytesIn - before.bytesIn,
+      redisMemoryBytes: after.memoryBytes - before.memoryBytes,
+    };
+  });
+}
+
+/** By topic. Compaction and deletion shrink a log, so this adds up its growth from one poll to the next. */
+async function bytesWrittenDuring(running, job) {
+  const [sizes, written] = [new Map(), new Map()];
+  const ended = Promise.allSettled([running]).then(() => true);
+  for (let hasEnded = false; !hasEnded;) {
+    hasEnded = await Promise.race([ended, sleep(SIZE_POLL_MS, false)]);
+    for (const { nodeId, topic, partition, bytes } of await job.run.kafka.logSizes()) {
+      const id = `${nodeId}/${topic}/${partition}`;
+      written.set(topic, (written.get(topic) ?? 0) + Math.max(0, bytes - (sizes.get(id) ?? 0)));
+      sizes.set(id, bytes);
+    }
+  }
+  return written;
+}

@@ -1,0 +1,4 @@
+/** An output record. */
+public interface Row {
+  String key();
+}
