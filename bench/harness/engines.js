@@ -1,7 +1,7 @@
 // Millrace, and the peers that it is measured against. Each peer has a folder under peers/, built in the cache on first use.
 import { execSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { testsNamed } from './tests.js';
@@ -12,7 +12,7 @@ const NPM = 'npm install --silent --no-audit --no-fund';
 const PIP = 'python3 -m venv venv && venv/bin/pip install -q --disable-pip-version-check -r requirements.txt';
 
 const java = (main) =>
-  `exec java -Xms2g -Xmx2g \${JAVA_FLAGS:--XX:+UseParallelGC} -Dorg.slf4j.simpleLogger.defaultLogLevel=warn -Djava.io.tmpdir="$STATE_DIR" -cp "classes:lib/*" ${main}`;
+  `exec java -Xms2g -Xmx2g -XX:MetaspaceSize=256m \${JAVA_FLAGS:--XX:+UseParallelGC} -Dorg.slf4j.simpleLogger.defaultLogLevel=warn -Djava.io.tmpdir="$STATE_DIR" -cp "classes:.:lib/*" ${main}`;
 // These runtimes use one core per process. When one process ends, it takes its group along, so the run fails at once.
 const replicas = (command) => `for n in $(seq "$PARALLELISM"); do (REPLICA=$n ${command}; kill 0) & done; wait`;
 
@@ -61,7 +61,9 @@ export const ENGINES = {
 export function installEngine(engine) {
   if (!engine.peer) return engine;
   const source = fileURLToPath(new URL(`../peers/${engine.peer}`, import.meta.url));
-  const version = readdirSync(source)
+  const version = readdirSync(source, { recursive: true })
+    .filter((file) => statSync(join(source, file)).isFile())
+    .sort()
     .reduce((hash, file) => hash.update(readFileSync(join(source, file))), createHash('sha1'))
     .digest('hex');
   const dir = join(process.env.BENCH_CACHE, 'peers', `${engine.peer}-${version.slice(0, 10)}`);

@@ -37,8 +37,14 @@ const latency = (workload, peers) => ({
 const recovery = (share) =>
   test('recovery', 'sum', { peers: JVM_PEERS, size: (records) => Math.ceil(Math.min(records, MAX_USERS) * share) });
 
-const json = (workload, source, size) =>
-  test('throughput', workload, { input: { source }, peers: ['flink', 'millrace-builtin-json'], replicas: [1], size });
+// These records are larger, or slower to parse, so there are half as many.
+const json = (workload, source) =>
+  test('throughput', workload, {
+    input: { source },
+    peers: ['flink', 'millrace-builtin-json'],
+    replicas: [1],
+    size: (records) => Math.ceil(records / 2),
+  });
 
 const nexmark = (query) => [
   `nexmark-${query}`,
@@ -77,7 +83,7 @@ export const TESTS = {
   ...growth('sum', { ...SPREAD, users: MAX_USERS / 10 }, (variant) => ({
     'growth-sum-small-cache': variant({
       input: SPREAD,
-      variables: { MILLRACE_STATE_CACHE_SIZE: '16mb' },
+      variables: { MILLRACE_STATE_CACHE_SIZE: '18mb' }, // a key takes about 190 bytes there
       baseline: 'growth-sum-10x-keys',
     }),
   })),

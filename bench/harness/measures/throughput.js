@@ -5,7 +5,7 @@ import { loadBacklog } from '../inputs/backlogs.js';
 import { withJob } from '../job.js';
 import { eventLoopDelay } from './event-loop.js';
 import { Output } from './output.js';
-import { keptInStep, rateBetweenCommits, tailSeconds, WARM_UP_SHARE } from './sustained-rate.js';
+import { keptInStep, rateBetweenCommits, WARM_UP_SHARE } from './sustained-rate.js';
 
 // Event time starts 6 to 12 hours ago: clear of brokers' limits on both sides, and stable enough to reuse an input.
 const SIX_HOURS_MS = 6 * 3_600_000;
@@ -14,24 +14,22 @@ const MIN_SECONDS_BETWEEN_RUNS = 1.5; // a shorter stretch would measure the com
 
 export async function measureThroughput(run) {
   const records = Math.min(run.records, run.engine.maxRecords ?? Infinity);
-  const { isInStep, ...figures } = await drain(run, records, async (job, backlog, expected) => {
+  const figures = await drain(run, records, async (job, backlog, expected) => {
     const { samples, first, last } = await launchAndVerify(job, expected, { watchEventLoop: true });
-    const tail = tailSeconds(samples, backlog.records, last);
     const stretch = rateBetweenCommits(samples, backlog.records);
     return {
-      isInStep: keptInStep(tail, { ...WORKLOADS[run.workload], ...run }),
       records,
       ...stretch,
-      tailSeconds: Number.isFinite(tail) ? tail : undefined,
       wallSeconds: last.seconds,
       firstOutputSeconds: first.seconds,
       ...last.usage,
-      ...(stretch && eventLoopDelay(job, stretch)),
+      ...eventLoopDelay(job, stretch ?? { fromSeconds: first.seconds, toSeconds: last.seconds }),
     };
   });
-  if (isInStep) return { ...figures, timedBy: 'commits' };
+  const tailSeconds = figures.wallSeconds - figures.finishSeconds;
+  if (keptInStep(tailSeconds, { ...WORKLOADS[run.workload], ...run })) return { ...figures, timedBy: 'commits' };
 
-  // A stage ran ahead, or the engine commits no offsets. The warm-up is then timed by a run of its own.
+  // A stage ran ahead, or there were too few commits of offsets. The warm-up is then timed by a run of its own.
   const head = Math.ceil(records * WARM_UP_SHARE);
   const { last } = await drain(run, head, (job, _, expected) => launchAndVerify(job, expected));
   const seconds = figures.wallSeconds - last.seconds;

@@ -25,6 +25,7 @@ const TABLES = {
     columns: [
       RECORDS,
       withRange(withRatio(RATE)),
+      { title: 'timed by', describe: (r) => [...new Set(r.rounds.map(({ timedBy }) => timedBy))].join(', ') },
       column('wall s', (r) => r.wallSeconds),
       ENGINE_CPU,
       ...SERVICES,
@@ -99,7 +100,8 @@ export function markdown(results) {
   return [...tables, targetsTable(judge(summary))].filter(Boolean).join('\n');
 }
 
-function cells({ pick, digits, hasRatio, hasRange }, row, rivals) {
+function cells({ pick, digits, hasRatio, hasRange, describe }, row, rivals) {
+  if (describe) return [describe(row)];
   const value = pick(row);
   if (!Number.isFinite(value)) return hasRange ? ['-', '-'] : ['-'];
   const base = hasRatio && rivals.map(pick).find(Boolean);
@@ -133,7 +135,7 @@ function targetsTable(verdicts) {
 export function oneLine(result) {
   if (result.error) return `void: ${result.error}`;
   return TABLES[result.kind].columns
-    .filter(({ pick }) => Number.isFinite(pick(result)))
+    .filter(({ pick }) => Number.isFinite(pick?.(result)))
     .map(({ title, pick, digits }) => `${title} ${fixed(pick(result), digits)}`)
     .concat(result.timedBy ? [`timed by ${result.timedBy}`] : [])
     .join('; ');
