@@ -17,11 +17,13 @@ const java = (main) =>
 const replicas = (command) => `for n in $(seq "$PARALLELISM"); do (REPLICA=$n ${command}; kill 0) & done; wait`;
 
 const each = (tests, parallelism) => Object.fromEntries(tests.map((test) => [test, parallelism]));
-const BASIC = ['etl', 'window', 'sum', 'latency-etl', 'latency-sum', 'recovery', 'recovery-small'];
+const RECOVERY = ['recovery', 'recovery-small'];
+const BASIC = ['etl', 'window', 'sum', 'latency-etl', 'latency-sum', ...RECOVERY];
 const NEXMARK = testsNamed('nexmark');
 const JSON_TESTS = testsNamed('json');
 
 const millrace = { dir: fileURLToPath(new URL('../millrace', import.meta.url)), command: replicas('node job.js') };
+const kafkaStreams = { peer: 'kafka-streams', install: MAVEN, command: java('StreamsJob') };
 const flink = { peer: 'flink', install: MAVEN, command: java('FlinkJob') };
 
 // `parallelism` lists the tests that an engine can do, each with its best setting on two cores. Millrace does them all.
@@ -30,9 +32,10 @@ export const ENGINES = {
   'flink-rocksdb': {
     ...flink,
     variables: { STATE_BACKEND: 'rocksdb' },
-    parallelism: each(['sum', 'recovery', 'recovery-small'], 2),
+    parallelism: each(['sum', ...RECOVERY], 2),
   },
-  'kafka-streams': { peer: 'kafka-streams', install: MAVEN, command: java('StreamsJob'), parallelism: each(BASIC, 2) },
+  'kafka-streams': { ...kafkaStreams, parallelism: each(BASIC, 2) },
+  'kafka-streams-dynamic': { ...kafkaStreams, variables: { MEMBERSHIP: 'dynamic' }, parallelism: each(RECOVERY, 2) },
   quix: {
     peer: 'quix',
     install: PIP,

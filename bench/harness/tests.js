@@ -34,8 +34,8 @@ const latency = (workload, peers) => ({
   [`latency10ms-${workload}`]: test('latency', workload, { commitIntervalMs: 10 }),
 });
 
-const recovery = (share) =>
-  test('recovery', 'sum', { peers: JVM_PEERS, size: (records) => Math.ceil(Math.min(records, MAX_USERS) * share) });
+const recovery = (share, peers) =>
+  test('recovery', 'sum', { peers, size: (records) => Math.ceil(Math.min(records, MAX_USERS) * share) });
 
 // These records are larger, or slower to parse, so there are half as many.
 const json = (workload, source) =>
@@ -73,8 +73,8 @@ export const TESTS = {
   ...throughput('sum', ['flink', 'flink-rocksdb', 'kafka-streams']),
   ...latency('etl', JVM_PEERS),
   ...latency('sum', JVM_PEERS),
-  recovery: recovery(1),
-  'recovery-small': recovery(0.1),
+  recovery: recovery(1, [...JVM_PEERS, 'kafka-streams-dynamic']),
+  'recovery-small': recovery(0.1, JVM_PEERS),
   idle: test('idle', 'window', { commitIntervalMs: 100 }),
   'json-wiki': json('wiki', 'wiki'),
   'json-nested': json('nested', 'orders'),

@@ -15,7 +15,7 @@ module.exports = {
       .window(TumblingEventTimeWindows.of('10s'))
       .aggregate(
         {
-          createAccumulator: (edits) => ({ count: 0, sum: 0 }),
+          createAccumulator: () => ({ count: 0, sum: 0 }),
           add(edit, total) {
             total.count += 1;
             total.sum += edit.delta;

@@ -1,6 +1,8 @@
 // What a backlog costs the engine, the brokers and Redis.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { watchTransactions } from '../kafka/transaction-log.js';
+import { total } from '../numbers.js';
+import { WARM_UP_SHARE } from './sustained-rate.js';
 import { drain, launchAndVerify } from './throughput.js';
 
 const SIZE_POLL_MS = 1000;
@@ -12,12 +14,13 @@ export function measureCost(run) {
     const before = await redis.counters();
     const running = launchAndVerify(job, expected);
     const written = await bytesWrittenDuring(running, job);
-    const { last } = await running;
+    const { samples, last } = await running;
     const after = await redis.counters();
     return {
       records,
       wallSeconds: last.seconds,
       ...last.usage,
+      ...cpuAfterWarmUp(samples, last, records),
       ...(await countTransactions()),
       changelogBytes: written.get(`${job.name}.changelog`) ?? 0,
       shuffleBytes: written.get(`${job.name}.shuffle`) ?? 0,
@@ -26,6 +29,18 @@ export function measureCost(run) {
       redisMemoryBytes: after.memoryBytes - before.memoryBytes,
     };
   });
+}
+
+/** Leaves out what is paid once, such as compiling code and creating a topic's partitions. */
+function cpuAfterWarmUp(samples, last, records) {
+  const warm = samples.find(({ input }) => total(input) >= records * WARM_UP_SHARE);
+  if (!warm || total(warm.input) >= records) return {};
+  const micros = (name) => (1e6 * (last.usage[name] - warm.usage[name])) / (records - total(warm.input));
+  return {
+    engineMicrosPerRecord: micros('engineCpuSeconds'),
+    brokerMicrosPerRecord: micros('brokerCpuSeconds'),
+    redisMicrosPerRecord: micros('redisCpuSeconds'),
+  };
 }
 
 /** By topic. Compaction and deletion shrink a log, so this adds up its growth from one poll to the next. */

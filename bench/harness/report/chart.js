@@ -11,6 +11,7 @@ const NAMES = {
   flink: 'Flink',
   'flink-rocksdb': 'Flink on RocksDB',
   'kafka-streams': 'Kafka Streams',
+  'kafka-streams-dynamic': 'K. Streams, dynamic',
   quix: 'Quix Streams',
   'millrace-builtin-json': 'Millrace, built-in JSON',
 };

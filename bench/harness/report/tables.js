@@ -9,7 +9,6 @@ export const fixed = (value, digits) =>
 const column = (title, pick, digits = 1) => ({ title, pick, digits });
 const withRatio = (base) => ({ ...base, hasRatio: true });
 const withRange = (base) => ({ ...base, hasRange: true });
-const microsPerRecord = (title, pick) => column(`${title} µs/record`, (r) => (1e6 * pick(r)) / r.records, 2);
 
 const MEMORY = column('peak RSS MB', (r) => r.peakRssMb, 0);
 const STRAY = column('stray cores', (r) => r.strayCpuSeconds / r.wallSeconds, 2);
@@ -64,9 +63,9 @@ const TABLES = {
     heading: 'Growth',
     columns: [
       RECORDS,
-      withRatio(microsPerRecord('engine', (r) => r.engineCpuSeconds)),
-      withRatio(microsPerRecord('broker', (r) => r.brokerCpuSeconds)),
-      microsPerRecord('Redis', (r) => r.redisCpuSeconds),
+      withRatio(column('engine µs/record', (r) => r.engineMicrosPerRecord, 2)),
+      withRatio(column('broker µs/record', (r) => r.brokerMicrosPerRecord, 2)),
+      column('Redis µs/record', (r) => r.redisMicrosPerRecord, 2),
       column('wall s', (r) => r.wallSeconds),
       column('transactions', (r) => r.transactions, 0),
       column('changelog B/record', (r) => r.changelogBytes / r.records),

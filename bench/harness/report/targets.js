@@ -67,6 +67,9 @@ const json = (test) => [
   rateToPeer(test, 'flink', 'Flink'),
 ];
 
+const recoveryToPeer = (engine, name, bound) =>
+  target(`time, to ${name}`, bound, (f) => f.ours('recovery', firstOutput) / f.lowest('recovery', firstOutput, engine));
+
 const queryRate = (f, query) => f.ours(`nexmark-${query}`, rate) / f.highest(`nexmark-${query}`, rate, 'flink');
 
 // The first target of a group settles a tie between replica counts.
@@ -82,11 +85,9 @@ const GROUPS = {
   'latency-etl': latency('etl'),
   'latency-sum': latency('sum'),
   recovery: [
-    target(
-      'time, to Kafka Streams',
-      under(1),
-      (f) => f.ours('recovery', firstOutput) / f.lowest('recovery', firstOutput, 'kafka-streams'),
-    ),
+    recoveryToPeer('kafka-streams', 'Kafka Streams', under(1)),
+    recoveryToPeer('kafka-streams-dynamic', 'Kafka Streams without static membership'),
+    recoveryToPeer('flink', 'Flink'),
     target(
       'time, less ours with a tenth of the keys',
       atMost(1, ' s'),
