@@ -8,7 +8,8 @@ export interface Request<T> {
   readonly api: ApiName;
   /** For how long a sound broker may hold the answer back. */
   readonly waitMs?: number;
-  write(out: ByteWriter): void;
+  /** `attach` puts bytes at the writer's position without copying them. */
+  write(out: ByteWriter, attach: (bytes: Buffer) => void): void;
   /** Calls `throttle` with the time for which the broker wants no further request. */
   read(input: ByteReader, throttle: (delayMs: number) => void): T;
 }
@@ -86,11 +87,16 @@ export function writePartitions<T extends TopicPartition>(
   });
 }
 
-export function readPartitions<T>(input: ByteReader, encoding: Encoding, readRest: () => T): (T & TopicPartition)[] {
+export function readPartitions<T extends object>(
+  input: ByteReader,
+  encoding: Encoding,
+  readRest: () => T,
+): (T & TopicPartition)[] {
   return readArray(input, encoding, () => {
     const topic = encoding.readString(input);
     const partitions = readArray(input, encoding, () => {
-      const answer = { topic, partition: input.int32(), ...readRest() };
+      const partition = input.int32();
+      const answer = Object.assign(readRest(), { topic, partition });
       encoding.readEnd(input);
       return answer;
     });

@@ -17,6 +17,9 @@ export interface TopicSpec {
   readonly config: Readonly<Record<string, string>>;
 }
 
+/** Reads of one kind wait together, so that records for one do not wake the many reads of the other. */
+export type ReadKind = 'source' | 'shuffle';
+
 export interface ReadResult {
   /** Committed records only. The first block may begin before the offset that was asked for. */
   readonly blocks: readonly StoredBlock[];
@@ -26,6 +29,8 @@ export interface ReadResult {
   readonly stalled: boolean;
   /** Whether the partition had nothing from `nextOffset` on, committed or not. False if the broker did not say. */
   readonly isAtEnd: boolean;
+  /** Lets the blocks' memory be used again. Call it at most once, and keep no view of them. */
+  readonly release?: () => void;
 }
 
 /**
@@ -49,7 +54,7 @@ export interface Log {
   /** `stable` is where the first open transaction begins, and `end` is the high watermark. */
   offset(partition: TopicPartition, which: 'start' | 'stable' | 'end'): Promise<number>;
   /** Waits a short while for records, and may then return none. One batch is returned even if it is over `maxBytes`. */
-  read(from: PartitionOffset, maxBytes: number): Promise<ReadResult>;
+  read(from: PartitionOffset, maxBytes: number, kind?: ReadKind): Promise<ReadResult>;
   /** Outside any transaction. A retry may store the block twice. */
   append(partition: TopicPartition, block: RecordBlock): Promise<void>;
   deleteRecordsBefore(position: PartitionOffset): Promise<void>;
@@ -65,7 +70,7 @@ export interface Log {
 /** One epoch of a transactional id. A transaction begins with the first thing that is added to it. */
 export interface Producer {
   addPartitions(partitions: readonly TopicPartition[]): Promise<void>;
-  /** Returns the first record's offset. One call at a time for each partition. */
+  /** Returns the first record's offset. One call at a time for each partition. Once it resolves, the block's bytes may change. */
   produce(partition: TopicPartition, block: RecordBlock): Promise<number>;
   addGroup(groupId: string): Promise<void>;
   /** Fails unless `member` is in the group's current generation. */

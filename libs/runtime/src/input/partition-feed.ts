@@ -1,6 +1,6 @@
 import { messageOf, MillraceError, Wakeup } from '@millrace/base';
 import type { Moment } from '@millrace/core';
-import { isLogError, RecordCursor, sleep, type StoredBlock, type TopicPartition } from '@millrace/ports';
+import { isLogError, type ReadKind, RecordCursor, sleep, type StoredBlock, type TopicPartition } from '@millrace/ports';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { GapError, readWithoutGaps } from './read-records';
 
@@ -23,14 +23,15 @@ export class PartitionFeed implements TopicPartition {
   /** The last fetch left records behind for want of room. So it seems too before the first. */
   isBehind = true;
 
-  /** A number is an offset to skip to, past markers and aborted records. */
-  private readonly queue: (StoredBlock | number)[] = [];
+  /** A number is an offset to skip to, past markers and aborted records. A function releases the blocks before it. */
+  private readonly queue: (StoredBlock | number | (() => void))[] = [];
   private queuedBytes = 0;
   private cursor: RecordCursor | undefined;
   /** Of the block that was opened last. */
   private blockEnd = 0;
   /** When the last fetch was sent, if it reached the partition's end. */
   private fetchedAllAt: Moment | undefined;
+  private readonly kind: ReadKind;
   private readonly room = new Wakeup();
 
   /** With no `position`, it starts at the beginning. It reads nothing from `endOffset` on. */
@@ -43,6 +44,7 @@ export class PartitionFeed implements TopicPartition {
   ) {
     this.topic = place.topic;
     this.partition = place.partition;
+    this.kind = place.topic === host.job.topics.shuffle ? 'shuffle' : 'source';
     this.position = position ?? -1;
     host.spawn(this.prefetch());
   }
@@ -72,7 +74,7 @@ export class PartitionFeed implements TopicPartition {
     this.position = Math.min(this.blockEnd, this.endOffset);
   }
 
-  /** The next record, which from now on counts as processed. */
+  /** The next record, which from now on counts as processed. Its bytes last until the next call. */
   next(): RecordCursor | undefined {
     try {
       while (this.cursor === undefined || !this.cursor.next()) if (!this.openNextBlock()) return undefined;
@@ -98,6 +100,10 @@ export class PartitionFeed implements TopicPartition {
         this.position = Math.max(this.position, Math.min(item, this.endOffset));
         continue;
       }
+      if (typeof item === 'function') {
+        item();
+        continue;
+      }
       this.queuedBytes -= item.sizeBytes;
       this.room.wake();
       this.blockEnd = item.endOffset;
@@ -111,7 +117,7 @@ export class PartitionFeed implements TopicPartition {
   private async prefetch(): Promise<void> {
     const { host, topic, partition } = this;
     for (let offset = this.position; offset < this.endOffset && !host.signal.aborted;) {
-      if (this.queuedBytes > 2 * host.fetchBytes()) {
+      if (this.queuedBytes > 2 * host.fetchBytes(this.kind)) {
         await this.room.next();
         continue;
       }
@@ -137,16 +143,19 @@ export class PartitionFeed implements TopicPartition {
     const { host, topic, partition, listener } = this;
     const { log, clock } = host.job;
     const sentAt = { elapsedMs: clock.elapsedMs(), nowMs: clock.nowMs() };
-    const maxBytes = host.fetchBytes();
+    const maxBytes = host.fetchBytes(this.kind);
     try {
-      const { blocks, nextOffset, stalled, isAtEnd } = await readWithoutGaps(
+      const { blocks, nextOffset, stalled, isAtEnd, release } = await readWithoutGaps(
         log,
         { topic, partition, offset },
         maxBytes,
+        this.kind,
       );
       if (stalled) listener.onStall?.();
       const bytes = blocks.reduce((sum, block) => sum + block.sizeBytes, 0);
       for (const block of blocks) this.queue.push(block);
+      if (blocks.length === 0) release?.();
+      else if (release) this.queue.push(release);
       this.queuedBytes += bytes;
       this.fetchedAllAt = isAtEnd ? sentAt : undefined;
       if (this.isBehind) host.wake();
