@@ -26,9 +26,13 @@ const millrace = { dir: fileURLToPath(new URL('../millrace', import.meta.url)), 
 const kafkaStreams = { peer: 'kafka-streams', install: MAVEN, command: java('StreamsJob') };
 const flink = { peer: 'flink', install: MAVEN, command: java('FlinkJob') };
 
-// `parallelism` lists the tests that an engine can do, each with its best setting on two cores. Millrace does them all.
+// `parallelism` lists the tests that an engine can do, each with its best setting on two cores, or several where
+// none is best in every figure. Millrace does them all.
 export const ENGINES = {
-  flink: { ...flink, parallelism: { ...each([...BASIC, ...JSON_TESTS, ...NEXMARK], 2), sum: 1 } },
+  flink: {
+    ...flink,
+    parallelism: { ...each([...BASIC, ...JSON_TESTS, ...NEXMARK], 2), sum: 1, 'latency-etl': 1, 'latency-sum': [1, 2] },
+  },
   'flink-rocksdb': {
     ...flink,
     variables: { STATE_BACKEND: 'rocksdb' },

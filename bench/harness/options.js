@@ -8,7 +8,7 @@ const wrapped = (names) => names.join(', ').replace(/(.{70,}?,) /g, `$1\n${' '.r
 const USAGE = `Usage: npm run bench -- [options]
   --engine NAME[=COMMAND]     repeatable; ratios are to the first. Default: Millrace and each test's usual peers, of
                               ${wrapped(Object.keys(ENGINES))}
-  --tests A,B                 names, or their first words, as in "latency" or "nexmark". Default:
+  --tests A,B                 names, or their first words, as in "latency", "nexmark" or "recovery*". Default:
                               ${wrapped(DEFAULT_TESTS)}
                               On request:
                               ${wrapped(Object.keys(TESTS).filter((test) => !DEFAULT_TESTS.includes(test)))}

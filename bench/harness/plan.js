@@ -26,7 +26,7 @@ export function plan({ tests, engines, parallelisms, repeat }) {
 function parallelismsOf(engine, test) {
   if (engine.name === 'millrace') return TESTS[test].replicas;
   const best = engine.parallelism ? engine.parallelism[test] : 2;
-  return best && [best];
+  return best && [best].flat();
 }
 
 const roundsOf = ({ test, engine, parallelism }, results) =>

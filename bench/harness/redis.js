@@ -14,9 +14,9 @@ export function connectRedis(url) {
       };
     },
 
-    // DEL, unlike UNLINK, leaves no work behind to disturb the next run.
+    // Keys need not be text. DEL, unlike UNLINK, leaves no work behind to disturb the next run.
     async deleteKeysContaining(text) {
-      for await (const keys of redis.scanStream({ match: `*${text}*`, count: 10_000 })) {
+      for await (const keys of redis.scanBufferStream({ match: `*${text}*`, count: 10_000 })) {
         if (keys.length > 0) await redis.del(keys);
       }
     },
