@@ -25,6 +25,7 @@ const TABLES = {
       RECORDS,
       withRange(withRatio(RATE)),
       { title: 'timed by', describe: (r) => [...new Set(r.rounds.map(({ timedBy }) => timedBy))].join(', ') },
+      column('tail s', (r) => r.wallSeconds - r.finishSeconds),
       column('wall s', (r) => r.wallSeconds),
       ENGINE_CPU,
       ...SERVICES,
