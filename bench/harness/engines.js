@@ -61,6 +61,8 @@ export const ENGINES = {
     maxRecords: 40_000,
   },
   'millrace-builtin-json': { ...millrace, variables: { FORMAT: 'builtin' }, parallelism: each(JSON_TESTS, 1) },
+  'millrace-uncombined': { ...millrace, variables: { COMBINE: 'no' }, parallelism: { window: [1, 2] } },
+  'millrace-dynamic': { ...millrace, variables: { MEMBERSHIP: 'dynamic' }, parallelism: { recovery: 1 } },
   millrace,
 };
 

@@ -69,11 +69,11 @@ function growth(workload, input, moreVariants = () => ({})) {
 
 export const TESTS = {
   ...throughput('etl', JVM_PEERS),
-  ...throughput('window', JVM_PEERS),
+  ...throughput('window', [...JVM_PEERS, 'millrace-uncombined']),
   ...throughput('sum', ['flink', 'flink-rocksdb', 'kafka-streams']),
   ...latency('etl', [...JVM_PEERS, 'quix', 'kafkats']),
   ...latency('sum', [...JVM_PEERS, 'quix']),
-  recovery: recovery(1, [...JVM_PEERS, 'kafka-streams-dynamic']),
+  recovery: recovery(1, [...JVM_PEERS, 'kafka-streams-dynamic', 'millrace-dynamic']),
   'recovery-small': recovery(0.1, JVM_PEERS),
   idle: test('idle', 'window', { commitIntervalMs: 100 }),
   'json-wiki': json('wiki', 'wiki'),

@@ -5,7 +5,7 @@ const queries = require('./nexmark');
 const workloads = require('./workloads');
 
 const { WORKLOAD, INPUT_TOPIC, OUTPUT_TOPIC, JOB_NAME, COMMIT_INTERVAL_MS, SESSION_TIMEOUT_MS } = process.env;
-const { FORMAT, EVENT_LOOP_DIR } = process.env;
+const { FORMAT, MEMBERSHIP, REPLICA, EVENT_LOOP_DIR } = process.env;
 
 const builtInJson = () => ({
   decode: (bytes) => JSON.parse(bytes.toString()),
@@ -16,6 +16,7 @@ const format = FORMAT === 'builtin' ? builtInJson : json;
 const env = StreamExecutionEnvironment.createClusterEnvironment({
   checkpointInterval: Number(COMMIT_INTERVAL_MS),
   sessionTimeout: Number(SESSION_TIMEOUT_MS),
+  replicaId: MEMBERSHIP === 'dynamic' ? undefined : `replica-${REPLICA}`,
 });
 const input = (watermarks) => env.fromSource(kafkaSource({ topic: INPUT_TOPIC, format: format() }), watermarks);
 const { rows, key } = queries[WORKLOAD] ?? { rows: workloads[WORKLOAD], key: (row) => row.user };

@@ -15,7 +15,13 @@ const WAITING = new ListStateDescriptor('waiting');
 const timed = (input) => input(WatermarkStrategy.forBoundedOutOfOrderness('4s'));
 const bids = (input) => timed(input).filter((event) => event.type === 'bid');
 
-const count = { createAccumulator: () => 0, add: (_, n) => n + 1, merge: (a, b) => a + b, getResult: (n) => n };
+const count = {
+  createAccumulator: () => 0,
+  add: (_, n) => n + 1,
+  merge: (a, b) => a + b,
+  getResult: (n) => n,
+  isCommutative: true,
+};
 
 /** Keeps the elements that tie for the highest score. */
 function highest(score) {

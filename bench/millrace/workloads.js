@@ -23,6 +23,7 @@ module.exports = {
           },
           merge: (a, b) => ({ count: a.count + b.count, sum: a.sum + b.sum }),
           getResult: (total) => total,
+          isCommutative: process.env.COMBINE !== 'no',
         },
         (user, window, { count, sum }) => ({ user, start: window.start, count, sum }),
       ),

@@ -36,25 +36,27 @@ describe.each(range(24))('with seed %i', (seed) => {
     );
   });
 
-  it('sliding windows that share their panes give the same rows, at the same times, and the same late ones', async () => {
+  it('windows that combine and share their panes give the same rows, at the same times, and the same late ones', async () => {
     const slide = 1 + random.below(20);
-    const windows = SlidingEventTimeWindows.of(slide + 1 + random.below(40), slide, random.below(slide));
+    const windows = SlidingEventTimeWindows.of(
+      slide + random.pick([0, 1, random.below(40)]),
+      slide,
+      random.below(slide),
+    );
     const bound = random.below(DISORDER / 4);
     const late = new OutputTag('late');
     const run = (isCommutative) => {
-      const rows = keyed(local(options), lefts, bound)
-        .window(windows)
-        .sideOutputLateData(late)
-        .aggregate(
-          {
-            isCommutative,
-            createAccumulator: () => new Set(),
-            add: ([, , id], ids) => ids.add(id),
-            merge: (a, b) => (b.forEach((id) => a.add(id)), b.clear(), a),
-            getResult: (ids) => [...ids].sort((a, b) => a - b),
-          },
-          (key, { start, end }, ids) => [key, start, end, ids],
-        );
+      const windowed = keyed(local(options), lefts, bound).window(windows);
+      const rows = (seed % 4 === 0 ? windowed.sideOutputLateData(late) : windowed).aggregate(
+        {
+          isCommutative,
+          createAccumulator: () => new Set(),
+          add: ([, , id], ids) => ids.add(id),
+          merge: (a, b) => (b.forEach((id) => a.add(id)), b.clear(), a),
+          getResult: (ids) => [...ids].sort((a, b) => a - b),
+        },
+        (key, { start, end }, ids) => [key, start, end, ids],
+      );
       return rows.process((row, ctx, out) => out.collect([ctx.timestamp, row])).union(rows.getSideOutput(late));
     };
     await check(run(true), await run(false).executeAndCollect());

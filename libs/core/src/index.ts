@@ -24,7 +24,14 @@ export {
   rescaled,
   sendersOf,
 } from './graph/job-plan';
-export { type GraphNode, type GraphSettings, haveWatermarks, type Input, type Partitioner } from './graph/stream-graph';
+export {
+  type Combiner,
+  type GraphNode,
+  type GraphSettings,
+  haveWatermarks,
+  type Input,
+  type Partitioner,
+} from './graph/stream-graph';
 export { Accumulators } from './operators/accumulators';
 export {
   type AggregateFunction,
@@ -159,5 +166,7 @@ export {
   type ProcessWindowFunction,
   type WindowContext,
 } from './windowing/window-functions';
-export { SlicedWindowOperator, slicedWindowsOf } from './windowing/sliced-window-operator';
+export { SlicedWindowOperator } from './windowing/sliced-window-operator';
+export { slicedWindowsOf } from './windowing/slices';
+export { WindowCombiner } from './windowing/window-combiner';
 export { WindowOperator, type WindowSpec } from './windowing/window-operator';

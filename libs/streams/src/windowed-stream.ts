@@ -30,6 +30,7 @@ import {
   type Trigger,
   UserFunction,
   type WindowAssigner,
+  WindowCombiner,
   WindowOperator,
   type WindowSpec,
 } from '@millrace/core';
@@ -121,6 +122,7 @@ export class WindowSettings<T> {
       kind,
       arrangement:
         sliced && `slices shared by windows of ${sliced.sizeMs} ms every ${sliced.slideMs} ms from ${sliced.offsetMs}`,
+      createCombiner: sliced && (() => new WindowCombiner(aggregation!, sliced, spec.lateTag !== undefined)),
       inputs: [...this.parts.inputs],
       layout: 'entries',
       isSingle: kind === 'windowAll',

@@ -69,9 +69,10 @@ function callsInTurn(
     push(value) {
       const ctx = { timestamp: context.time.timestampMs, subtaskIndex: context.subtask };
       try {
-        if (draining) return context.setBlocked(waiting.push([detach(value), ctx, context.origin]) >= MAX_WAITING);
+        if (draining)
+          return context.setBlocked(waiting.push([detach(value), ctx, context.origin.value]) >= MAX_WAITING);
         const result = invoke(value, ctx);
-        if (isThenable(result)) (draining = drain(result, [value, ctx, context.origin])).catch(ignore);
+        if (isThenable(result)) (draining = drain(result, [value, ctx, context.origin.value])).catch(ignore);
       } catch (error) {
         context.reject(error, value);
       }

@@ -45,6 +45,9 @@ export function copyWithin<T>(value: T, maxBytes: number): T {
   throw new RangeError(`The value takes ${bytes} bytes, and the limit of an entry of state is ${maxBytes}`);
 }
 
+/** Roughly the size of what `copyWithin` copied last. */
+export const lastCopiedUnits = (): number => copiedUnits;
+
 /** Characters, bytes and values that `copy` has met, which tells whether it is worth measuring them exactly. */
 let copiedUnits = 0;
 const MAX_BYTES_PER_UNIT = 16;

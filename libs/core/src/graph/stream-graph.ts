@@ -1,4 +1,5 @@
 import type { StateLayout } from '@millrace/ports';
+import type { Key } from '../codec/keys';
 import type { Operator, OperatorContext } from '../operators/operator';
 import type { WatermarkStrategy } from '../watermarks/watermark-strategy';
 import type { SinkSpec, SourceSpec } from './connector';
@@ -18,6 +19,18 @@ export interface Input {
   /** It is the second input of an operator that has two. */
   readonly isSecond?: boolean;
   readonly isFeedback?: boolean;
+}
+
+/** Does part of a keyed operator's work before its shuffle. It is emptied before every cut, so nothing of it is stored. */
+export interface Combiner {
+  /** An estimate. */
+  readonly heldBytes: number;
+  /** Another one for the same edge and replica. Either may send what the other has kept. */
+  sibling(): Combiner;
+  /** Keeps the element, or returns what to send in its place. `watermarkMs` is the sender's. */
+  take(key: Key, value: unknown, timestampMs: number, watermarkMs: number): unknown;
+  /** Gives up all that has to be sent before that watermark is. */
+  release(watermarkMs: number, send: (key: Key, value: unknown, timestampMs: number) => void): void;
 }
 
 /** What users set on an operator. */
@@ -41,7 +54,7 @@ export interface GraphNode extends NodeSettings {
   readonly strategy?: WatermarkStrategy<unknown>;
   /** Set if it has keyed state, which is that of the key of each input that is partitioned by hash. */
   readonly layout?: StateLayout;
-  /** Says how its state is cut up, if that could not be read after a change to its settings. */
+  /** Says how its state and its input are cut up, if they could not be read after a change to its settings. */
   readonly arrangement?: string;
   readonly hasOwnState?: boolean;
   /** It uses what only the first operator of a stage can. */
@@ -54,6 +67,8 @@ export interface GraphNode extends NodeSettings {
   readonly needsWatermarks?: boolean;
   /** The watermark that its first input starts at. */
   readonly firstInputFloorMs?: number;
+  /** For each edge that leads to it, in each replica. */
+  createCombiner?(): Combiner;
   /** For all but sources. */
   create?(context: OperatorContext): Operator;
 }

@@ -16,7 +16,7 @@ export interface AggregateFunction<In, Accumulator, Out> {
   merge?(a: Accumulator, b: Accumulator): Accumulator;
   /**
    * Promises that the result is the same however the elements are split up, added and merged, as for a count or a maximum.
-   * Sliding event-time windows then add an element once, not once for each window. It needs `merge`.
+   * Tumbling and sliding event-time windows then add elements up before the shuffle, and each only once. It needs `merge`.
    */
   readonly isCommutative?: boolean;
 }
@@ -33,6 +33,11 @@ export interface Aggregation {
 
 export function addToAccumulator(aggregation: Aggregation, accumulator: unknown, value: unknown): unknown {
   const next = accumulator === ABSENT ? aggregation.first(value) : aggregation.add(accumulator, value);
+  return checkedAccumulator(next, accumulator);
+}
+
+/** For what a function has returned in place of `accumulator`. */
+export function checkedAccumulator(next: unknown, accumulator: unknown): unknown {
   if (next === accumulator) return next;
   if (next === undefined && accumulator !== ABSENT) throw forgottenReturn();
   return asStored(refusePromise(next));

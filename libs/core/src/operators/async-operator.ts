@@ -113,7 +113,8 @@ export class AsyncOperator implements Operator {
   }
 
   push(value: unknown): void {
-    const { own, time, origin } = this.context;
+    const { own, time } = this.context;
+    const origin = this.context.origin.value;
     const held: Held = [value, time.timestampMs, time.watermarkMs, origin];
     this.begin(own.state.appendItem(own.pane, IN_HAND, held));
   }
@@ -130,7 +131,7 @@ export class AsyncOperator implements Operator {
     this.calls.delete(call);
     this.settled.delete(call);
     context.own.state.removeItem(call.item);
-    context.origin = origin;
+    context.origin.value = origin;
     context.outputTime.timestampMs = timestampMs;
     if ('error' in call.outcome!) context.reject(call.outcome.error, value);
     else context.output.push(call.outcome!.result);

@@ -113,7 +113,7 @@ export interface OperatorContext {
   /** Returns a function that cancels it. It never fires after the subtask is given up. */
   setTimer(delayMs: number, callback: () => void): () => void;
   /** Where the element in hand entered the job. An operator that holds elements back restores it for each. */
-  origin: RecordOrigin;
+  readonly origin: { value: RecordOrigin };
   /** Whether `reject` returns. A call's output then has to wait until the call has returned. */
   readonly hasDeadLetters: boolean;
   /** Makes a dead letter of the element in hand, or of the one from `origin`. With no dead-letter topic, it throws `failure`. */

@@ -72,9 +72,9 @@ export class RowFlow {
     const [{ rows, context, timestampMs, watermarkMs, origin }, ...later] = this.remainders;
     const time = context.outputTime;
     const now = { timestampMs: time.timestampMs, watermarkMs: time.watermarkMs };
-    const originNow = context.origin;
+    const originNow = context.origin.value;
     Object.assign(time, { timestampMs, watermarkMs });
-    context.origin = origin;
+    context.origin.value = origin;
     this.remainders = [];
     this.rowsLeft = ROWS_PER_RESUMPTION;
     try {
@@ -84,7 +84,7 @@ export class RowFlow {
     }
     this.remainders.push(...later);
     Object.assign(time, now);
-    context.origin = originNow;
+    context.origin.value = originNow;
   }
 
   private mayGoOn(): boolean {
@@ -101,7 +101,7 @@ export class RowFlow {
 
   private putOff(rows: Iterator<unknown>, context: OperatorContext): void {
     const { timestampMs, watermarkMs } = context.outputTime;
-    this.remainders.push({ rows, context, timestampMs, watermarkMs, origin: context.origin });
+    this.remainders.push({ rows, context, timestampMs, watermarkMs, origin: context.origin.value });
     this.onPutOff();
   }
 }

@@ -24,7 +24,8 @@ export class TableJoinOperator implements Operator {
   ) {}
 
   push(value: unknown): void {
-    const { keyed, time, origin } = this.context;
+    const { keyed, time } = this.context;
+    const origin = this.context.origin.value;
     if (this.hasTextKeys && typeof keyed.current.key !== 'string') {
       const problem =
         "Its key is not text, as the table's are. Key by text, or give kafkaTable a keyFormat such as json()";
@@ -50,7 +51,7 @@ export class TableJoinOperator implements Operator {
       const [value, timestampMs, origin] = item.value as [unknown, number, RecordOrigin];
       context.keyed.removeItem(item);
       context.outputTime.timestampMs = timestampMs;
-      context.origin = origin;
+      context.origin.value = origin;
       this.emit(value);
     }
   }

@@ -21,6 +21,7 @@ import {
 } from './entries';
 import { describeEntry, parseItem, parseName, writeName, writeValue } from './entry-codec';
 import type { CacheUsage } from './key-cache';
+import { KeyMap } from './key-map';
 import { TimerQueue } from './timer-queue';
 
 // Estimates of heap use, for the cache's bound.
@@ -35,7 +36,7 @@ const scratch = new ByteWriter();
 
 /** The cached keys of an operator that keeps entries, as objects, and what has changed in them. See `KeyCache`. */
 export class KeyedState {
-  readonly cells = new Map<KeyId, KeyCell>();
+  readonly cells = new KeyMap<KeyCell>();
   /** By domain. */
   readonly timers = [new TimerQueue(), new TimerQueue()] as const;
   /** The key of the element or timer in hand. */
@@ -219,7 +220,7 @@ export class KeyedState {
   /** Caches a key with what the store has for it, unless it is cached already. */
   install(key: Key, entries: readonly StoredEntry[]): void {
     const id = idOfKey(key);
-    if (this.cells.has(id)) return;
+    if (this.cells.indexOf(id) >= 0) return;
     const cell = this.addCell(id, key);
     cell.entryCount = entries.length;
     if (entries.length > 0) this.uncachedKeyCount--;
@@ -277,7 +278,7 @@ export class KeyedState {
 
   private addCell(id: KeyId, key: Key): KeyCell {
     const cell = new KeyCell(key);
-    this.cells.set(id, cell);
+    this.cells.add(id, cell);
     this.grow(cellBytes(key));
     return cell;
   }

@@ -22,6 +22,9 @@ export class StatePager implements KeyCache {
     member: timerIndexBefore(domain, NO_WATERMARK),
   }));
 
+  /** Where eviction has got to, among the cached keys. */
+  private hand = 0;
+
   constructor(
     private readonly state: KeyedState,
     private readonly store: CommittedState,
@@ -88,7 +91,7 @@ export class StatePager implements KeyCache {
     const missing = new Map<KeyId, Key>();
     for (const key of keys) {
       const id = idOfKey(key);
-      if (!state.cells.has(id)) missing.set(id, key);
+      if (state.cells.indexOf(id) < 0) missing.set(id, key);
     }
     if (missing.size === 0) return;
     const wanted = [...missing.values()];
@@ -103,7 +106,7 @@ export class StatePager implements KeyCache {
     const members = page.filter((member) => isTimerMemberOf(domain, member));
     const keys = members.map((member) => decodeKey(keyOfTimerMember(member)));
     await this.loadKeys(keys);
-    const firstMissing = keys.findIndex((key) => !this.state.cells.has(idOfKey(key)));
+    const firstMissing = keys.findIndex((key) => this.state.cells.indexOf(idOfKey(key)) < 0);
     const last = members.at((firstMissing < 0 ? TIMERS_PER_PAGE : firstMissing) - 1);
     horizon.timeMs = last ? timeOfTimerMember(last) : Infinity;
     if (last) horizon.member = last;
@@ -118,30 +121,28 @@ export class StatePager implements KeyCache {
     }
   }
 
-  /** Oldest first. A key with a timer that is due would be loaded again at once. */
+  /** A key that has been used gets a second chance. One with a timer that is due would be loaded again at once. */
   private shrinkTo(targetBytes: number, appliedCheckpoint: number, dueMs: readonly number[]): void {
     const { state } = this;
     for (const domain of DOMAINS) this.horizonMs(domain);
-    let left = 2 * state.cells.size;
-    for (const [id, cell] of state.cells) {
-      if (left-- === 0 || state.heapBytes <= targetBytes) return;
-      if (!cell.recentlyUsed && cell.checkpoint <= appliedCheckpoint && this.evictUnlessDue(cell, dueMs)) continue;
-      // A second chance, at the back of the queue.
-      cell.recentlyUsed = false;
-      state.cells.delete(id);
-      state.cells.set(id, cell);
+    const cells = state.cells.values;
+    // Downwards, so that the key which fills an evicted one's place has had its turn.
+    for (let left = 2 * cells.length; left > 0 && cells.length > 0 && state.heapBytes > targetBytes; left--) {
+      this.hand = (this.hand > 0 && this.hand <= cells.length ? this.hand : cells.length) - 1;
+      const cell = cells[this.hand];
+      if (cell.recentlyUsed) cell.recentlyUsed = false;
+      else if (cell.checkpoint <= appliedCheckpoint) this.evictUnlessDue(cell, dueMs);
     }
   }
 
-  private evictUnlessDue(cell: KeyCell, dueMs: readonly number[]): boolean {
+  private evictUnlessDue(cell: KeyCell, dueMs: readonly number[]): void {
     const timers = cell.panes().flatMap(timersOf);
-    if (timers.some(({ domain, timeMs }) => timeMs <= dueMs[domain])) return false;
+    if (timers.some(({ domain, timeMs }) => timeMs <= dueMs[domain])) return;
     this.state.evict(cell);
     for (const { domain, timeMs } of timers) {
       if (timeMs <= this.horizons[domain].timeMs)
         this.horizons[domain] = { timeMs, member: timerIndexBefore(domain, timeMs) };
     }
-    return true;
   }
 
   private horizonMs(domain: Domain): number {

@@ -6,24 +6,16 @@ import { ABSENT, Domain, type KeyCell, type Pane, type Timer } from '../state/en
 import { StateScope } from '../state/handles';
 import type { KeyedState } from '../state/keyed-state';
 import { END_OF_TIME, toTimestamp } from '../watermarks/time';
-import { SlidingWindows } from './assigners';
+import type { SlidingWindows } from './assigners';
+import { type Part, Slices } from './slices';
 import { GLOBAL_WINDOW, TimeWindow } from './time-window';
-import { EventTimeTrigger } from './trigger';
 import { AggregatedContents, type WindowContents } from './window-contents';
 import type { WindowSpec } from './window-operator';
 import { type WindowFunction, WindowOutput } from './window-output';
 
-/** The windows, if they overlap and nothing could tell that they share their panes. */
-export function slicedWindowsOf(spec: WindowSpec): SlidingWindows | undefined {
-  const { assigner, aggregation, trigger, evictor, allowedLatenessMs } = spec;
-  const overlaps = assigner instanceof SlidingWindows && assigner.isEventTime() && assigner.slideMs < assigner.sizeMs;
-  const firesOnce = trigger === EventTimeTrigger.create() && allowedLatenessMs === 0;
-  return overlaps && firesOnce && aggregation?.isCommutative && !evictor ? assigner : undefined;
-}
-
 /**
- * Sliding windows that share their panes. Time is cut into slices wherever a window begins or ends, an element is added
- * to its slice alone, and a window's result is the merge of its slices.
+ * Windows that share their panes. Each `Part` of the input goes into its slice alone, and a window's result is the merge
+ * of its slices.
  *
  * A key has one timer, outside any window, at the end of the next window that has a slice. A slice goes with its last window.
  */
@@ -34,9 +26,8 @@ export class SlicedWindowOperator implements Operator {
   private readonly contents: AggregatedContents;
   private readonly fn: WindowFunction;
   private readonly output: WindowOutput;
-  // Most elements fall into one of the last two slices, and most timers are for the same window as the one before.
-  private slice = new TimeWindow(0, 0);
-  private sliceBefore = this.slice;
+  private readonly slices: Slices;
+  /** Most timers are for the same window as the one before. */
   private firing = new TimeWindow(0, 0);
 
   constructor(
@@ -46,6 +37,7 @@ export class SlicedWindowOperator implements Operator {
   ) {
     this.state = context.keyed;
     this.scope = new StateScope(this.state, context);
+    this.slices = new Slices(windows);
     this.aggregation = spec.aggregation!;
     this.contents = new AggregatedContents(this.aggregation, this.state);
     this.fn = spec.createFunction(context, this.scope);
@@ -64,18 +56,24 @@ export class SlicedWindowOperator implements Operator {
     return this.fn.close?.();
   }
 
-  push(value: unknown): void {
-    const { timestampMs } = this.context.time;
+  push(part: Part): void {
+    const { context } = this;
+    const { timestampMs } = context.time;
+    const count = part[0];
+    const content = part[1];
     let pane: Pane | undefined;
     try {
       if (timestampMs !== END_OF_TIME) toTimestamp(timestampMs);
-      const slice = this.sliceOf(timestampMs);
+      const slice = this.slices.at(timestampMs);
       pane = this.state.current.findPane(slice) ?? this.openSlice(slice);
-      if (pane !== undefined) this.contents.add(pane, value);
+      if (pane !== undefined && count === 0) this.contents.add(pane, content);
+      else if (pane !== undefined) this.contents.addAccumulator(pane, content);
     } catch (error) {
-      return this.context.reject(error, value);
+      return context.reject(error, content);
     }
-    if (pane === undefined) this.output.late(value);
+    if (pane !== undefined) return;
+    if (count === 0) this.output.late(content);
+    for (let left = count; left > 0; left--) context.skipped('late record');
   }
 
   onTimer({ pane: own, timeMs }: Timer): void {
@@ -86,15 +84,16 @@ export class SlicedWindowOperator implements Operator {
     const slices = slicesOf(own.cell);
     const pane = (this.scope.window = state.pane(own.cell, window));
     this.output.fire(pane, window, false);
-    state.dropPane(pane);
+    // A tumbling window is its own slice.
+    if (pane !== slices[0]) state.dropPane(pane);
     while (slices.length > 0 && slices[0].window.start < window.start + slideMs) state.dropPane(slices.shift()!);
-    if (slices.length > 0) state.addTimer(own, Domain.EventTime, this.nextFiringMs(slices[0].window, timeMs)!);
+    if (slices.length > 0) state.addTimer(own, Domain.EventTime, this.slices.nextFiringMs(slices[0].window, timeMs)!);
   }
 
   /** `undefined` if all its windows have closed. */
   private openSlice(slice: TimeWindow): Pane | undefined {
     const { state } = this;
-    const dueMs = this.nextFiringMs(slice, this.context.time.watermarkMs);
+    const dueMs = this.slices.nextFiringMs(slice, this.context.time.watermarkMs);
     if (dueMs === undefined) return undefined;
     const cell = state.current;
     const slices = slicesOf(cell);
@@ -120,23 +119,6 @@ export class SlicedWindowOperator implements Operator {
     for (let index = 1; index < accumulators.length; index++)
       merged = aggregation.merge!(merged, copyValue(accumulators[index]));
     emit([aggregation.result(merged)]);
-  }
-
-  /** The last instant of the slice's first window that is still open at that watermark. */
-  private nextFiringMs(slice: TimeWindow, watermarkMs: number): number | undefined {
-    const { windows } = this;
-    const start = windows.lastStartBy(Math.max(slice.start, watermarkMs + 1) - windows.sizeMs) + windows.slideMs;
-    return start <= slice.start ? start + windows.sizeMs - 1 : undefined;
-  }
-
-  private sliceOf(timestampMs: number): TimeWindow {
-    const { windows, slice, sliceBefore } = this;
-    if (timestampMs >= slice.start && timestampMs < slice.end) return slice;
-    if (timestampMs >= sliceBefore.start && timestampMs < sliceBefore.end) return sliceBefore;
-    const lastStart = windows.lastStartBy(timestampMs);
-    const lastEnd = windows.lastStartBy(timestampMs - windows.sizeMs) + windows.sizeMs;
-    this.sliceBefore = slice;
-    return (this.slice = new TimeWindow(Math.max(lastStart, lastEnd), Math.min(lastStart, lastEnd) + windows.slideMs));
   }
 }
 

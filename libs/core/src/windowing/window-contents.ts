@@ -1,6 +1,6 @@
 // What a window keeps of its elements, and how that becomes the input of its function.
 import { copyValue } from '../codec/values';
-import { addToAccumulator, type Aggregation } from '../operators/aggregation';
+import { addToAccumulator, type Aggregation, checkedAccumulator } from '../operators/aggregation';
 import { ABSENT, type Item, itemsOf, type Pane, slotOf, type Table } from '../state/entries';
 import type { KeyedState } from '../state/keyed-state';
 import type { Evictor, EvictorContext, TimestampedValue } from './evictors';
@@ -33,6 +33,17 @@ export class AggregatedContents implements WindowContents {
       accumulator = addToAccumulator(this.aggregation, accumulator, value);
     } finally {
       // Even a call that throws may have changed it in place.
+      this.state.setPaneValue(pane, accumulator);
+    }
+  }
+
+  /** It becomes the pane's own. */
+  addAccumulator(pane: Pane, other: unknown): void {
+    let accumulator = pane.value;
+    try {
+      accumulator =
+        accumulator === ABSENT ? other : checkedAccumulator(this.aggregation.merge!(accumulator, other), accumulator);
+    } finally {
       this.state.setPaneValue(pane, accumulator);
     }
   }

@@ -22,8 +22,8 @@ export class WindowOutput {
     const { context } = this;
     const { outputTime } = context;
     // If a row becomes a dead letter, that must hold the row, and not only the last of the records in it.
-    const origin = context.hasDeadLetters ? context.origin : undefined;
-    if (origin) context.origin = {};
+    const origin = context.hasDeadLetters ? context.origin.value : undefined;
+    if (origin) context.origin.value = {};
     const elementMs = outputTime.timestampMs;
     outputTime.timestampMs = window.maxTimestamp();
     try {
@@ -32,7 +32,7 @@ export class WindowOutput {
       this.reject(error, pane, window);
     }
     outputTime.timestampMs = elementMs;
-    if (origin) context.origin = origin;
+    if (origin) context.origin.value = origin;
   }
 
   late(value: unknown): void {

@@ -79,8 +79,7 @@ export class PartitionFeed implements TopicPartition {
     try {
       while (this.cursor === undefined || !this.cursor.next()) if (!this.openNextBlock()) return undefined;
     } catch (cause) {
-      const place = `topic "${this.topic}", partition ${this.partition}, offset ${this.position}`;
-      throw new MillraceError('DATA_LOSS', `The records at ${place} cannot be read: ${messageOf(cause)}.`, { cause });
+      throw this.unreadable(cause);
     }
     const { offset } = this.cursor;
     if (offset < this.endOffset) {
@@ -91,6 +90,12 @@ export class PartitionFeed implements TopicPartition {
     this.cursor = undefined;
     this.queue.length = this.queuedBytes = 0;
     return undefined;
+  }
+
+  /** Apart from `next`, where the optimiser would format these numbers for every record. */
+  private unreadable(cause: unknown): Error {
+    const place = `topic "${this.topic}", partition ${this.partition}, offset ${this.position}`;
+    return new MillraceError('DATA_LOSS', `The records at ${place} cannot be read: ${messageOf(cause)}.`, { cause });
   }
 
   private openNextBlock(): boolean {

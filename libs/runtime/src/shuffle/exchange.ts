@@ -1,3 +1,5 @@
+import { getOrCreate } from '@millrace/base';
+import type { Combiner, Edge } from '@millrace/core';
 import type { Outbox } from '../checkpoint/outbox';
 import type { Subtask } from '../subtask/subtask';
 import type { Frame } from './frame';
@@ -9,12 +11,20 @@ import type { Frame } from './frame';
 export class Exchange {
   /** In the frames that the replica's subtasks are still writing. */
   bufferedBytes = 0;
+  /** And in their combiners. */
+  combinedBytes = 0;
+  private readonly combiners = new Map<Edge, Combiner | undefined>();
 
   constructor(
     private readonly running: ReadonlyMap<number, Subtask>,
     private readonly outbox: Outbox,
     private readonly topic: string,
   ) {}
+
+  /** For one more sender on that edge, if its operator has any. */
+  combinerFor(edge: Edge): Combiner | undefined {
+    return getOrCreate(this.combiners, edge, () => edge.to.node.createCombiner?.())?.sibling();
+  }
 
   isRunning(subtask: number): boolean {
     return this.running.has(subtask);

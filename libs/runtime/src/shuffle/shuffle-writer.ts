@@ -1,5 +1,6 @@
 import { range } from '@millrace/base';
 import {
+  type Combiner,
   type Edge,
   END_OF_TIME,
   type EventTime,
@@ -14,7 +15,8 @@ import {
   toKey,
 } from '@millrace/core';
 import type { Barrier } from '../checkpoint/barrier';
-import { rejectRecord } from '../subtask/bad-records';
+import { rejectRecord, stopAtRecord } from '../subtask/bad-records';
+import { Origin } from '../subtask/origin';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { FrameWriter } from './frame';
 import { routerFor } from './routing';
@@ -23,6 +25,8 @@ const FLUSH_BYTES = 128 * 1024;
 /** With many channels it waits for frames of this size, unless the replica has too much waiting. */
 const FRAME_BYTES = 8 * 1024;
 const MAX_REPLICA_BYTES = 8 * 2 ** 20;
+/** What a combiner gives up comes of many records. */
+const NO_ORIGIN = new Origin();
 
 /**
  * The sending end of an edge between stages, in one subtask: a channel to each subtask that it can reach.
@@ -36,6 +40,9 @@ export class ShuffleWriter implements Output {
   private readonly first: number;
   private readonly firstSubtask: number;
   private readonly route: (value: unknown) => number;
+  private readonly combiner: Combiner | undefined;
+  /** Its part of the exchange's count. */
+  private combinedBytes = 0;
   /** Watermarks in this range stay off the edge: event time off feedback, and a loop's marks inside the loop. */
   private readonly hiddenFromMs: number;
   private readonly hiddenToMs: number;
@@ -59,6 +66,7 @@ export class ShuffleWriter implements Output {
     this.first = first;
     this.firstSubtask = groups.indexOf(to.group) * parallelism + first;
     this.route = routerFor(edge, host.slice);
+    this.combiner = host.exchange.combinerFor(edge);
     const leavesLoop = from.head.loop !== undefined && to.loop !== from.head.loop;
     [this.hiddenFromMs, this.hiddenToMs] = input.isFeedback
       ? [NO_WATERMARK, FIRST_LOOP_MARK]
@@ -83,7 +91,8 @@ export class ShuffleWriter implements Output {
     try {
       if (partitioner.type === 'hash') {
         const key = toKey(partitioner.selectKey(value));
-        this.write(subtaskOfKey(key, channels.length), key, value, MAX_ENTRY_BYTES);
+        if (this.combiner) this.combine(this.combiner, key, value);
+        else this.write(subtaskOfKey(key, channels.length), key, value, MAX_ENTRY_BYTES);
       } else if (partitioner.type === 'broadcast') {
         // Its size differs a little between channels, and it must go through all or none.
         for (let channel = 0; channel < channels.length; channel++)
@@ -94,6 +103,7 @@ export class ShuffleWriter implements Output {
     } catch (cause) {
       rejectRecord(this.host, this.edge.to, cause, value);
     }
+    if (this.combinedBytes >= FLUSH_BYTES && this.host.exchange.combinedBytes > MAX_REPLICA_BYTES) this.flush();
     if (this.bufferedBytes < FLUSH_BYTES) return;
     if (this.bufferedBytes >= FRAME_BYTES * channels.length || this.host.exchange.bufferedBytes > MAX_REPLICA_BYTES)
       this.flush();
@@ -101,25 +111,32 @@ export class ShuffleWriter implements Output {
 
   /** Says whether there was anything to send. */
   flush(): boolean {
+    this.release(Infinity);
+    return this.sendAll();
+  }
+
+  private sendAll(): boolean {
     const { watermarkMs } = this;
     if (this.bufferedBytes === 0 && watermarkMs <= this.flushedWatermarkMs) return false;
     for (let channel = 0; channel < this.channels.length; channel++) this.send(channel, watermarkMs);
-    this.host.exchange.bufferedBytes -= this.bufferedBytes;
-    this.bufferedBytes = this.offered.bytes = 0;
+    this.countBuffered(-this.bufferedBytes);
+    this.offered.bytes = 0;
     this.flushedWatermarkMs = Math.max(watermarkMs, this.flushedWatermarkMs);
     return true;
   }
 
   /** For a replica with nothing else to do. Frames for other replicas would only wait for the checkpoint. */
   flushInMemory(): boolean {
+    if (this.edge.from.bufferTimeoutMs === -1) return false;
+    this.release(this.watermarkMs);
     const { watermarkMs, bufferedBytes, offered } = this;
     const isNew = bufferedBytes > offered.bytes || watermarkMs > Math.max(offered.watermarkMs, this.flushedWatermarkMs);
-    if (!isNew || this.edge.from.bufferTimeoutMs === -1) return false;
+    if (!isNew) return false;
     this.offered = { bytes: bufferedBytes, watermarkMs };
     const local = range(this.channels.length).filter((channel) =>
       this.host.exchange.isRunning(this.firstSubtask + channel),
     );
-    if (local.length === this.channels.length) return this.flush();
+    if (local.length === this.channels.length) return this.sendAll();
     return local.reduce((sent, channel) => this.send(channel, watermarkMs) || sent, false);
   }
 
@@ -128,6 +145,7 @@ export class ShuffleWriter implements Output {
     const mark = this.time.isIdle && !this.edge.input.isFeedback ? this.host.round() : '';
     if (mark === this.sentIdleMark) return false;
     this.sentIdleMark = mark;
+    this.release(Infinity);
     const { watermarkMs } = this;
     this.channels.forEach((frames, channel) => {
       frames.watermark(watermarkMs);
@@ -155,18 +173,51 @@ export class ShuffleWriter implements Output {
     return watermarkMs >= this.hiddenFromMs && watermarkMs < this.hiddenToMs ? NO_WATERMARK : watermarkMs;
   }
 
+  private combine(combiner: Combiner, key: Key, value: unknown): void {
+    const { watermarkMs } = this;
+    const rest = combiner.take(key, value, this.time.timestampMs, watermarkMs);
+    if (rest === undefined) return this.countCombined(combiner);
+    this.release(watermarkMs);
+    this.write(subtaskOfKey(key, this.channels.length), key, rest, MAX_ENTRY_BYTES);
+  }
+
+  /** Call before sending that watermark, which must not overtake the elements that the combiner has kept. */
+  private release(watermarkMs: number): void {
+    const { combiner } = this;
+    if (combiner === undefined) return;
+    combiner.release(watermarkMs, this.writeCombined);
+    this.countCombined(combiner);
+  }
+
+  private readonly writeCombined = (key: Key, value: unknown, timestampMs: number): void => {
+    try {
+      const frames = this.channels[subtaskOfKey(key, this.channels.length)];
+      this.countBuffered(frames.element(key, value, timestampMs, NO_ORIGIN, MAX_ENTRY_BYTES));
+    } catch (cause) {
+      // As with an accumulator that state cannot hold, no single record is to blame.
+      throw stopAtRecord(this.host, this.edge.to, cause, {});
+    }
+  };
+
   private write(channel: number, key: Key | undefined, value: unknown, maxBytes: number): void {
-    const { origin, exchange } = this.host;
     const frames = this.channels[channel];
     frames.watermark(this.watermarkMs);
     try {
-      const bytes = frames.element(key, value, this.time.timestampMs, origin, maxBytes);
-      this.bufferedBytes += bytes;
-      exchange.bufferedBytes += bytes;
+      this.countBuffered(frames.element(key, value, this.time.timestampMs, this.host.origin, maxBytes));
     } catch (error) {
       this.send(channel, this.watermarkMs);
       throw error;
     }
+  }
+
+  private countBuffered(bytes: number): void {
+    this.bufferedBytes += bytes;
+    this.host.exchange.bufferedBytes += bytes;
+  }
+
+  private countCombined({ heldBytes }: Combiner): void {
+    this.host.exchange.combinedBytes += heldBytes - this.combinedBytes;
+    this.combinedBytes = heldBytes;
   }
 
   private send(channel: number, watermarkMs: number): boolean {

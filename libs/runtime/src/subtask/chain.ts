@@ -18,11 +18,10 @@ import {
   type PlannedOperator,
   RowFlow,
   StatePager,
-  StateScope,
 } from '@millrace/core';
 import type { Barrier } from '../checkpoint/barrier';
 import { ShuffleWriter } from '../shuffle/shuffle-writer';
-import { operatorServices } from './operator-services';
+import { operatorContext, type StageParts } from './operator-context';
 import type { Budget } from './stage';
 import type { SubtaskHost } from './subtask-host';
 
@@ -83,7 +82,7 @@ export class Chain {
   ): OperatorContext {
     const outputs = this.outputsOf(operator, outputTime);
     const { barrier, accumulators } = this.restored;
-    const context = Object.assign(operatorServices(operator, this.host), {
+    const stage: StageParts = {
       restoredCheckpoint: barrier.checkpoint,
       output: outputs.get(undefined) ?? DISCARD,
       sideOutput: (id: string) => outputs.get(id) ?? DISCARD,
@@ -94,14 +93,10 @@ export class Chain {
       accumulators,
       keyed: keyed!,
       values: values!,
-      own: undefined as unknown as StateScope,
-    });
-    if (operator.node.hasOwnState) {
-      const state = new KeyedState(operator.uid, 0, this.host.cache);
-      this.ownStates.push({ operator, state });
-      context.own = new StateScope(state, context);
-    }
-    return context;
+    };
+    const state = operator.node.hasOwnState ? new KeyedState(operator.uid, 0, this.host.cache) : undefined;
+    if (state) this.ownStates.push({ operator, state });
+    return operatorContext(operator, this.host, stage, state);
   }
 
   add<Hooks extends Lifecycle>({ label }: PlannedOperator, create: () => Hooks): Hooks {

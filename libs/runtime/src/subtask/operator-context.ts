@@ -1,10 +1,11 @@
-import { operatorFailure, prefixed, type RecordOrigin } from '@millrace/base';
-import type { OperatorContext, PlannedOperator } from '@millrace/core';
+import { operatorFailure, prefixed } from '@millrace/base';
+import { type KeyedState, type OperatorContext, type PlannedOperator, StateScope } from '@millrace/core';
 import { rejectRecord, stopAtRecord } from './bad-records';
-import type { Origin } from './origin';
 import type { SubtaskHost } from './subtask-host';
 
-type FromChain =
+/** What an operator gets from its stage. */
+export type StageParts = Pick<
+  OperatorContext,
   | 'restoredCheckpoint'
   | 'output'
   | 'sideOutput'
@@ -13,25 +14,17 @@ type FromChain =
   | 'accumulators'
   | 'keyed'
   | 'values'
-  | 'own'
   | 'setIdle'
-  | 'flow';
+  | 'flow'
+>;
 
-/** A class, because V8 makes a slow dictionary of each object that has accessors of its own. */
-class OriginAccess {
-  constructor(private readonly source: Origin) {}
-
-  get origin(): RecordOrigin {
-    return this.source.value;
-  }
-
-  set origin(value: RecordOrigin) {
-    this.source.value = value;
-  }
-}
-
-/** The part of an operator's context that leads out of its stage. */
-export function operatorServices(operator: PlannedOperator, host: SubtaskHost): Omit<OperatorContext, FromChain> {
+/** Adds what leads out of the stage. It is one literal, because V8 makes a slow dictionary of so large an object if it is assembled. */
+export function operatorContext(
+  operator: PlannedOperator,
+  host: SubtaskHost,
+  stage: StageParts,
+  own?: KeyedState,
+): OperatorContext {
   const { job, signal, outbox, origin } = host;
   const timers = new Set<() => void>();
   let blocks = false;
@@ -43,7 +36,19 @@ export function operatorServices(operator: PlannedOperator, host: SubtaskHost): 
   };
   signal.addEventListener('abort', () => (timers.forEach((cancel) => cancel()), setBlocked(false)), { once: true });
 
-  return Object.assign(new OriginAccess(origin), {
+  const context: Omit<OperatorContext, 'own'> & { own: StateScope } = {
+    restoredCheckpoint: stage.restoredCheckpoint,
+    output: stage.output,
+    sideOutput: stage.sideOutput,
+    time: stage.time,
+    outputTime: stage.outputTime,
+    accumulators: stage.accumulators,
+    keyed: stage.keyed,
+    values: stage.values,
+    setIdle: stage.setIdle,
+    flow: stage.flow,
+    own: undefined!,
+    origin,
     job: { name: job.settings.name, id: job.manifest.id, parameters: job.plan.settings.parameters },
     uid: operator.uid,
     subtask: host.slice,
@@ -70,5 +75,7 @@ export function operatorServices(operator: PlannedOperator, host: SubtaskHost): 
     requestCheckpoint: host.requestCheckpoint,
     topic: (name) => outbox.topic(name),
     afterCommit: (deliver) => ({ push: (value) => outbox.afterCommit(deliver, value) }),
-  } satisfies Omit<OperatorContext, FromChain | 'origin'>);
+  };
+  if (own) context.own = new StateScope(own, context);
+  return context;
 }
