@@ -99,3 +99,29 @@ it('gives the event loop turns during a large cut, and loses nothing if it is ki
   expect(cluster.read('out').map(({ count }) => count)).toEqual([...keys.map(() => 1), ...keys.map(() => 2)]);
   expect(said(cluster, /Going back/)).toEqual([]);
 });
+
+describe('a trickle of input', () => {
+  async function run(finish) {
+    const cluster = clusterFor((env) => finish(source(env)));
+    const [delaysMs, sentAtMs] = [[], []];
+    let fetches = 0;
+    cluster.onRequest = ({ method, args: [from] }) => method === 'read' && from.topic === 'in' && fetches++;
+    cluster.start();
+    await cluster.catchUp();
+    for (const key of range(400)) {
+      sentAtMs.push(cluster.clock.elapsedMs());
+      cluster.write('in', [{ key }]);
+      await cluster.clock.advance(5);
+      for (const row of cluster.read('out').slice(delaysMs.length))
+        delaysMs.push(cluster.clock.elapsedMs() - sentAtMs[row.key]);
+    }
+    return { fetches, longestMs: Math.max(...delaysMs) };
+  }
+
+  it('is fetched less often if only Kafka sees the results, which come no later', async () => {
+    const lulled = await run((rows) => rows.sinkTo(out()));
+    const eager = await run((rows) => (rows.sinkTo(out()), rows.addSink(() => {})));
+    expect(lulled.fetches).toBeLessThan(eager.fetches / 2);
+    expect(lulled.longestMs).toBeLessThanOrEqual(eager.longestMs);
+  });
+});

@@ -10,6 +10,7 @@ const memory = (row) => row.peakRssMb;
 const cores = (row) => row.engineCores;
 const p50 = (row) => row.p50Ms;
 const p99 = (row) => row.p99Ms;
+const delay = (row) => row.eventLoopP99Ms;
 const firstOutput = (row) => row.firstOutputSeconds;
 
 const atLeast = (limit, unit = 'x') => ({ words: 'at least', limit, unit, holds: (value) => value >= limit });
@@ -24,15 +25,17 @@ const rateToPeer = (test, engine, name, bound) =>
 
 const underLoad = (test, memoryShare) => {
   const quick = `interval100ms-${test}`;
-  const delay = (row) => row.eventLoopP99Ms;
   return [
     target('peak memory, to Flink', atMost(memoryShare), (f) => f.ours(test, memory) / f.lowest(test, memory, 'flink')),
     target('rate at a 100 ms interval, to ours at 1 s', atLeast(0.8), (f) => f.ours(quick, rate) / f.ours(test, rate)),
-    target('event-loop delay p99, at the worse of those intervals', under(25, ' ms'), (f) =>
-      Math.max(f.ours(test, delay), f.ours(quick, delay)),
-    ),
   ];
 };
+
+// A group of its own, because two replicas leave no core for the services, and then it measures the wait for one.
+const eventLoop = (test) =>
+  target(`${test}: delay p99, at the worse of 100 ms and 1 s`, under(25, ' ms'), (f) =>
+    Math.max(f.ours(test, delay), f.ours(`interval100ms-${test}`, delay)),
+  );
 
 const aheadOfFlink = (test) => [
   rateToPeer(test, 'flink', 'Flink', atLeast(1.25)),
@@ -75,13 +78,21 @@ const queryRate = (f, query) => f.ours(`nexmark-${query}`, rate) / f.highest(`ne
 // The first target of a group settles a tie between replica counts.
 const GROUPS = {
   etl: aheadOfFlink('etl'),
-  window: aheadOfFlink('window'),
+  window: [
+    ...aheadOfFlink('window'),
+    target(
+      'best rate without isCommutative, to Flink',
+      undefined,
+      (f) => f.highest('window', rate, 'millrace-uncombined') / f.highest('window', rate, 'flink'),
+    ),
+  ],
   sum: [
     rateToPeer('sum', 'kafka-streams', 'Kafka Streams', atLeast(1.5)),
     rateToPeer('sum', 'flink', 'Flink'),
     rateToPeer('sum', 'flink-rocksdb', 'Flink on RocksDB'),
     ...underLoad('sum', 0.6),
   ],
+  'event loop': ['etl', 'window', 'sum'].map(eventLoop),
   'latency-etl': latency('etl'),
   'latency-sum': latency('sum'),
   recovery: [

@@ -5,6 +5,8 @@ import type { Address } from './connection/kafkajs-seam';
 import { type FetchAnswer, fetchRequest, type Wanted } from './protocol/partition-requests';
 
 const MAX_WAIT_MS = 250;
+/** After this many polls in a row that found nothing, they wait twice as long. Records end a poll at once either way. */
+const POLLS_UNTIL_QUIET = 8;
 
 /** The partitions of one fetch share a buffer, which is returned when each that has records has released it. */
 export interface Fetched extends FetchAnswer {
@@ -26,6 +28,7 @@ export class Fetcher {
   private readonly busy = { poll: false, fetch: false };
   private isScheduled = false;
   private turn = 0;
+  private emptyPolls = 0;
 
   constructor(
     private readonly connections: Connections,
@@ -85,8 +88,10 @@ export class Fetcher {
     if (reads.size === 0) return;
     this.busy[lane] = true;
     try {
-      const request = fetchRequest(this.inTurn([...reads.values()]), lane === 'poll' ? MAX_WAIT_MS : 0);
+      const waitMs = lane === 'fetch' ? 0 : this.emptyPolls < POLLS_UNTIL_QUIET ? MAX_WAIT_MS : 2 * MAX_WAIT_MS;
+      const request = fetchRequest(this.inTurn([...reads.values()]), waitMs);
       const fetched = sharingBuffer(await this.connections.send(this.broker, `${this.kind} ${lane}`, request));
+      this.emptyPolls = lane === 'poll' && !fetched.some(({ release }) => release) ? this.emptyPolls + 1 : 0;
       const answers = new Map(fetched.map((each) => [partitionId(each), each]));
       for (const [id, read] of reads) {
         const answer = answers.get(id);

@@ -17,7 +17,8 @@ import {
 } from './kafkajs-seam';
 
 const LOGIN_TIMEOUT_MS = 10_000;
-const TICK_MS = 100;
+/** Each tick wakes the process, so a request gets only a few. */
+const TICKS = { count: 6, minMs: 100, maxMs: 500 };
 /** We cannot see a request leave, so a large one gets the time that it takes at 1 MB/s. */
 const SLOW_BYTES_PER_MS = 1000;
 /** Fewer are quicker to copy than to pass to the socket on their own. */
@@ -130,7 +131,7 @@ export class BrokerConnection {
   private async watch<T>(patienceMs: number, work: () => Promise<T>): Promise<T> {
     this.closing.signal.throwIfAborted();
     if (this.waiters.size === 0) this.silentMs = 0;
-    this.cancelTick ??= this.clock.setTimer(TICK_MS, this.tick);
+    if (!this.cancelTick) this.scheduleTick(patienceMs);
     let waiter!: Waiter;
     try {
       return await new Promise<T>((resolve, reject) => {
@@ -139,19 +140,25 @@ export class BrokerConnection {
       });
     } finally {
       this.waiters.delete(waiter);
+      if (this.waiters.size === 0) this.cancelTick = void this.cancelTick?.();
     }
   }
 
-  private readonly tick = (): void => {
+  private scheduleTick(patienceMs: number): void {
+    const tickMs = Math.min(TICKS.maxMs, Math.max(TICKS.minMs, Math.floor(patienceMs / TICKS.count / 50) * 50));
+    this.cancelTick = this.clock.setTimer(tickMs, () => this.tick(tickMs));
+  }
+
+  private tick(tickMs: number): void {
     this.cancelTick = undefined;
     // A broker answers a socket in order, so the oldest request sets the limit.
     const [oldest] = this.waiters;
     if (!oldest) return;
     // It reads nothing from a socket that it has throttled.
-    if (this.clock.elapsedMs() >= this.throttledUntilMs) this.silentMs += TICK_MS;
-    if (this.silentMs <= oldest.patienceMs) this.cancelTick = this.clock.setTimer(TICK_MS, this.tick);
+    if (this.clock.elapsedMs() >= this.throttledUntilMs) this.silentMs += tickMs;
+    if (this.silentMs <= oldest.patienceMs) this.scheduleTick(oldest.patienceMs);
     else this.close(new Silence(`${this.address}: no answer for ${this.silentMs / 1000} s`, this.hasOpened));
-  };
+  }
 }
 
 function partsOf(request: Request<unknown>): Buffer[] {

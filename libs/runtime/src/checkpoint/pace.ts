@@ -20,8 +20,12 @@ export class CheckpointPace {
 
   constructor(private readonly job: Job) {}
 
+  get intervalEndMs(): number {
+    return this.cutMs + this.job.settings.checkpointIntervalMs;
+  }
+
   dueMs(subtasks: readonly Subtask[]): number {
-    const dueMs = this.cutMs + this.job.settings.checkpointIntervalMs;
+    const dueMs = this.intervalEndMs;
     return this.restUntilMs > dueMs && subtasks.some(hasBacklog) ? this.restUntilMs : dueMs;
   }
 

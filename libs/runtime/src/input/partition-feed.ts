@@ -5,6 +5,8 @@ import type { SubtaskHost } from '../subtask/subtask-host';
 import { GapError, readWithoutGaps } from './read-records';
 
 const RETRY_MS = 1000;
+/** Beyond this, a fetch pays for itself. */
+const TRICKLE_BYTES = 16 * 1024;
 /** Two fetches in a row are answered well within this, so one that was sent as long ago says nothing of now. */
 const STALE_MS = 3000;
 
@@ -31,6 +33,7 @@ export class PartitionFeed implements TopicPartition {
   private blockEnd = 0;
   /** When the last fetch was sent, if it reached the partition's end. */
   private fetchedAllAt: Moment | undefined;
+  private isTrickling = false;
   private readonly kind: ReadKind;
   private readonly room = new Wakeup();
 
@@ -126,6 +129,12 @@ export class PartitionFeed implements TopicPartition {
         await this.room.next();
         continue;
       }
+      const lull = this.isTrickling ? host.lull() : undefined;
+      this.isTrickling = false;
+      if (lull) {
+        await lull;
+        continue;
+      }
       try {
         const before = offset;
         offset = offset < 0 ? await host.job.log.offset({ topic, partition }, 'start') : await this.fetch(offset);
@@ -163,6 +172,7 @@ export class PartitionFeed implements TopicPartition {
       else if (release) this.queue.push(release);
       this.queuedBytes += bytes;
       this.fetchedAllAt = isAtEnd ? sentAt : undefined;
+      this.isTrickling = this.kind === 'source' && isAtEnd && bytes < TRICKLE_BYTES;
       if (this.isBehind) host.wake();
       this.isBehind = !isAtEnd && nextOffset < this.endOffset && 2 * bytes >= maxBytes;
       return nextOffset;

@@ -47,6 +47,7 @@ export class CacheLimiter implements CacheUsage {
       this.ceilingBytes = this.bytes + OVERDRAFT * this.limitBytes;
       this.isStuck = false;
     }
+    if (this.isStuck) for (const { store } of subtasks) store.hurry();
     const backlogBytes = subtasks.reduce((sum, { store }) => sum + store.backlogBytes, 0);
     return (this.hadRoom = !this.isStuck && backlogBytes <= MAX_BACKLOG_BYTES);
   }

@@ -1,5 +1,5 @@
 import { ByteWriter } from '@millrace/base';
-import { packChange, type RecordCursor } from '@millrace/ports';
+import { packChange, RecordCursor, type StoredBlock } from '@millrace/ports';
 
 /** Large enough to hide a round trip, and small enough not to hold the store up. */
 const PIECE_BYTES = 256 * 1024;
@@ -12,11 +12,28 @@ export interface Piece {
   readonly offset: number;
 }
 
-/** All the cursor's records. */
-export function packBlock(cursor: RecordCursor): Buffer {
+export const sizeOf = (blocks: readonly StoredBlock[]): number =>
+  blocks.reduce((bytes, block) => bytes + block.sizeBytes, 0);
+
+/** Groups blocks into what makes one piece each. */
+export function* runsOf(blocks: readonly StoredBlock[]): Generator<StoredBlock[]> {
+  let run: StoredBlock[] = [];
+  for (const block of blocks) {
+    if (sizeOf(run) + block.sizeBytes > PIECE_BYTES && run.length > 0) {
+      yield run;
+      run = [];
+    }
+    run.push(block);
+  }
+  if (run.length > 0) yield run;
+}
+
+/** Their records from that offset on. */
+export function packBlocks(blocks: readonly StoredBlock[], fromOffset: number): Buffer {
   const out = new ByteWriter();
-  out.reserve(cursor.buffer.length);
-  while (cursor.next()) packChange(cursor, out);
+  out.reserve(sizeOf(blocks));
+  for (const block of blocks)
+    for (const cursor = new RecordCursor(block, fromOffset); cursor.next();) packChange(cursor, out);
   return out.take();
 }
 

@@ -3,7 +3,6 @@ import type { CommittedState } from '@millrace/core';
 import {
   LogError,
   type Positioned,
-  RecordCursor,
   sleep,
   type StateLayout,
   type StoredBlock,
@@ -15,11 +14,14 @@ import {
 import { readRecords } from '../input/read-records';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { PatientStore } from './patient-store';
-import { packBlock, piecesOf } from './pieces';
+import { packBlocks, piecesOf, runsOf, sizeOf } from './pieces';
 
 const NO_CHANGES = Buffer.alloc(0);
 /** By then the client has long heard of the new leader, so it is the group's offset that is wrong. */
 const STALE_END = { retryMs: 200, limitMs: 60_000 };
+
+/** A round trip costs more than a few changes do, so small checkpoints wait to be applied together. */
+const MERGING = { bytes: 32 * 1024, ms: 500 };
 
 /** A committed checkpoint's changelog records. */
 interface Committed {
@@ -49,6 +51,8 @@ export class StoreView implements CommittedState {
   private position: StorePosition | undefined;
   private appliedOffset = 0;
   private isConfirming = false;
+  /** How many at the end of the backlog wait for more, and the timer that ends their wait. */
+  private waiting: { count: number; cancel: () => void } | undefined;
   /** Applies and repairs take turns. */
   private turn: Promise<unknown> = Promise.resolve();
 
@@ -57,6 +61,7 @@ export class StoreView implements CommittedState {
     const store = job.store.subtask({ name: job.settings.name, id: job.manifest.id }, subtask);
     this.store = new PatientStore(store, job, subtask, signal);
     this.changelog = { topic: job.topics.changelog, partition: subtask };
+    signal.addEventListener('abort', () => this.waiting?.cancel(), { once: true });
   }
 
   get isCaughtUp(): boolean {
@@ -92,8 +97,18 @@ export class StoreView implements CommittedState {
     this.committedOffset = blocks.at(-1)!.endOffset;
     this.backlogBytes += sizeOf(blocks);
     this.backlog.push({ blocks, atMs: this.host.job.clock.nowMs() });
-    this.host.spawn(this.inTurn(() => this.applyOldest()));
+    (this.waiting ??= { count: 0, cancel: this.host.job.clock.setTimer(MERGING.ms, this.hurry) }).count++;
+    if (this.backlogBytes >= MERGING.bytes) this.hurry();
   }
+
+  /** Applies what is waiting for more. */
+  readonly hurry = (): void => {
+    const { waiting } = this;
+    if (!waiting) return;
+    waiting.cancel();
+    this.waiting = undefined;
+    this.host.spawn(this.inTurn(() => this.applyOldest(waiting.count)));
+  };
 
   /** While nothing changes, this keeps the store's age down, and notices if it has lost data. */
   confirm(): void {
@@ -106,6 +121,7 @@ export class StoreView implements CommittedState {
   }
 
   async caughtUp(): Promise<void> {
+    this.hurry();
     while (!this.isCaughtUp) await this.progress.next();
   }
 
@@ -143,20 +159,21 @@ export class StoreView implements CommittedState {
     }
   }
 
-  private async applyOldest(): Promise<void> {
-    const { blocks, atMs } = this.backlog[0];
-    for (const block of blocks) {
-      await this.applyPiece(block.endOffset, atMs, (from) => packBlock(new RecordCursor(block, from)));
-      returnBuffer(block.open());
+  private async applyOldest(count: number): Promise<void> {
+    const checkpoints = this.backlog.slice(0, count);
+    const blocks = checkpoints.flatMap((checkpoint) => checkpoint.blocks);
+    for (const run of runsOf(blocks)) {
+      await this.applyPiece(run.at(-1)!.endOffset, checkpoints[0].atMs, (from) => packBlocks(run, from));
+      for (const block of run) returnBuffer(block.open());
     }
-    this.backlog.shift();
+    this.backlog.splice(0, count);
     this.backlogBytes -= sizeOf(blocks);
-    this.appliedCheckpoint++;
+    this.appliedCheckpoint += count;
     this.progress.wake();
     this.host.wake();
   }
 
-  /** Between `appliedOffset` and the piece, the changelog has only markers and aborted records. */
+  /** Between `appliedOffset` and the piece, and between its blocks, the changelog has only markers and aborted records. */
   private async applyPiece(
     offset: number,
     caughtUpAtMs: number,
@@ -235,5 +252,3 @@ export class StoreView implements CommittedState {
     return position !== undefined;
   }
 }
-
-const sizeOf = (blocks: readonly StoredBlock[]): number => blocks.reduce((bytes, block) => bytes + block.sizeBytes, 0);

@@ -28,6 +28,8 @@ export interface SubtaskHost {
   round(): string;
   /** How much to ask of one partition at a time. */
   fetchBytes(kind: ReadKind): number;
+  /** What a source that has read a little, and all there is, may wait for before it fetches again. */
+  lull(): Promise<void> | undefined;
   /** There may be work now. */
   wake(): void;
   /** Ends the step that is under way, after the element in hand. */

@@ -8,6 +8,7 @@ import { DeadLetters } from '../dead-letters/dead-letters';
 import type { Generation, Membership } from '../group/membership';
 import type { StrayTransactions } from '../group/stray-transactions';
 import { fetchSizesOf } from '../input/fetch-sizes';
+import { Lull } from '../input/lull';
 import type { Job } from '../job';
 import { recordEnd } from '../manifest/manifest';
 import { Exchange } from '../shuffle/exchange';
@@ -57,6 +58,7 @@ export class Worker {
   private readonly budget: Budget;
   private readonly scheduler: Scheduler;
   private readonly pace: CheckpointPace;
+  private readonly lull: Lull;
   private readonly silence: SilenceWatch;
   private readonly ownership: Ownership;
   private readonly exchange: Exchange;
@@ -87,6 +89,7 @@ export class Worker {
     this.budget = new Budget(job.clock, this.outbox);
     this.scheduler = new Scheduler(job.plan, this.budget, stopAt ? undefined : new Alignment(job));
     this.pace = new CheckpointPace(job);
+    this.lull = new Lull(job, this.pace);
     this.silence = new SilenceWatch(job);
     this.ownership = new Ownership(job, parts.membership, (subtask, signal) => this.hostFor(subtask, signal));
     this.exchange = new Exchange(this.ownership.running, this.outbox, job.topics.shuffle);
@@ -302,6 +305,7 @@ export class Worker {
       fail,
       group: groups[Math.floor(subtask / parallelism)],
       slice: subtask % parallelism,
+      lull: this.lull.next,
       interrupt: this.budget.interrupt,
       round: () => this.generation!.assignment.round ?? String(this.generation!.generation),
       fetchBytes: (kind) => this.fetchSizes[kind],
