@@ -84,6 +84,7 @@ const EXCHANGES = [
   [group.joinRequest('job', joining), { members: [{ memberId: 'me', metadata: subscription }] }],
   [group.syncRequest('job', member, []), { assignment }],
   [group.heartbeatRequest('job', member), {}],
+  [group.membersOfRequest('job', 'pod'), { groups: [{ members: [{ memberId: 'me', clientId: 'millrace@pod' }] }] }],
   [group.leaveRequest('job', 'me'), {}],
   [transaction.initProducerRequest('id', 1), {}],
   [transaction.addPartitionsRequest({}, [place]), about()],

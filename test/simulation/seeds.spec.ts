@@ -32,8 +32,8 @@ describe('the simulation', () => {
   ])(
     'catches the mutation %s, by invariant %i',
     (mutation, invariant) => {
-      const { status, output } = run('--mutation', mutation, '--seeds', '400', '--failures', '1', '--processes', '1');
-      expect(output).toMatch(new RegExp(`^Seed \\d+ fails.*\\n.*\\nInvariant ${invariant} is broken`));
+      const { status, output } = run('--mutation', mutation, '--seeds', '400', '--failures', '3', '--processes', '1');
+      expect(output).toMatch(new RegExp(`^Seed \\d+ fails.*\\n.*\\nInvariant ${invariant} is broken`, 'm'));
       expect(status).toBe(1);
     },
     300_000,

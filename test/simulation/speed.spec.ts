@@ -1,4 +1,5 @@
 // What is there only for speed, on the simulated clock.
+import { TumblingEventTimeWindows } from 'millrace';
 import { range } from '../support/local';
 import { clusterFor, out, said, source } from './engine/scenario';
 
@@ -123,5 +124,53 @@ describe('a trickle of input', () => {
     const eager = await run((rows) => (rows.sinkTo(out()), rows.addSink(() => {})));
     expect(lulled.fetches).toBeLessThan(eager.fetches / 2);
     expect(lulled.longestMs).toBeLessThanOrEqual(eager.longestMs);
+  });
+});
+
+describe('no shuffle record outgrows its topic', () => {
+  async function onTwoReplicas(define, parallelism, input) {
+    const cluster = clusterFor(define, { parallelism });
+    const processes = [cluster.start(), cluster.start()];
+    await cluster.clock.advance(2500);
+    cluster.write('in', input);
+    await cluster.runUntil('all is out', () => processes.some(({ error }) => error) || cluster.read('out').length > 0);
+    await cluster.clock.advance(1000);
+    expect(processes.map(({ error }) => error)).toEqual([undefined, undefined]);
+    return cluster.read('out');
+  }
+
+  it('with a hot key among many channels', async () => {
+    const define = (env) =>
+      source(env)
+        .flatMap(({ key }) =>
+          [...range(1900).map(() => 1000), 7e6, 0].map((length) => ({ key, text: 'x'.repeat(length) })),
+        )
+        .keyBy('key')
+        .flatMap(({ key, text }) => (text === '' ? [key] : []))
+        .sinkTo(out());
+    const keys = ['a', 'b', 'c', 'd'];
+    expect(
+      (
+        await onTwoReplicas(
+          define,
+          256,
+          keys.map((key) => ({ key })),
+        )
+      ).sort(),
+    ).toEqual(keys);
+  });
+
+  it('with large accumulators that were combined', async () => {
+    const sketch = {
+      isCommutative: true,
+      createAccumulator: () => new Uint8Array(16_384),
+      add: (_, bytes) => (bytes[0]++, bytes),
+      merge: (a, b) => ((a[0] += b[0]), a),
+      getResult: (bytes) => bytes[0],
+    };
+    const define = (env) =>
+      source(env).keyBy('key').window(TumblingEventTimeWindows.of(10)).aggregate(sketch).sinkTo(out());
+    const input = [...range(1500).map((key) => ({ key, time: 5 })), { key: 0, time: 100 }];
+    expect(await onTwoReplicas(define, 2, input)).toEqual(range(1500).map(() => 1));
   });
 });

@@ -28,6 +28,8 @@ export const MESSAGES = {
   Heartbeat: [12, member, outcome],
   LeaveGroup: [13, { groupId: 'string', memberId: 'string' }, outcome],
   SyncGroup: [14, { ...member, assignments: [{ memberId: 'string', assignment: 'bytes' }] }, { ...outcome, assignment: 'bytes' }],
+  DescribeGroups: [15, { groups: ['string'] }, { throttle: 'i32', groups: [{ code: 'i16', groupId: 'string', state: 'string', type: 'string',
+    protocol: 'string', members: [{ memberId: 'string', clientId: 'string', host: 'string', metadata: 'bytes', assignment: 'bytes' }] }] }],
   SaslHandshake: [17, { mechanism: 'string' }, { code: 'i16', mechanisms: ['string'] }],
   ApiVersions: [18, {}, { code: 'i16', apis: [{ key: 'i16', min: 'i16', max: 'i16' }], throttle: 'i32' }],
   CreateTopics: [19, { topics: [{ topic: 'string', count: 'i32', copies: 'i16', assignments: ['i32'], configs: [{ name: 'string', value: 'string' }] }] },

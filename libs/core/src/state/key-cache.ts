@@ -34,8 +34,9 @@ export interface KeyCache {
   /**
    * Frees what it need not keep, and then evicts keys not used lately until `share` of the rest is left, as far as it may:
    * not those with changes that the store lacks, and not those with a timer due by `dueMs` of its domain.
+   * One call takes a millisecond or two, and returns true if it should be called again to go on.
    */
-  trim(share: number, appliedCheckpoint: number, dueMs: readonly number[]): void;
+  trim(share: number, appliedCheckpoint: number, dueMs: readonly number[]): boolean;
   /** How many entries the next cut has to look at. */
   readonly changeCount: number;
   /** Writes up to `count` of them ahead of the cut. One that changes again is written again. */

@@ -8,6 +8,7 @@ import type { CommittedState, KeyCache } from './key-cache';
 import type { KeyedState } from './keyed-state';
 
 const TIMERS_PER_PAGE = 1000;
+const SWEEP_KEYS = 2048;
 const DOMAINS = [Domain.EventTime, Domain.ProcessingTime];
 
 /**
@@ -24,6 +25,7 @@ export class StatePager implements KeyCache {
 
   /** Where eviction has got to, among the cached keys. */
   private hand = 0;
+  private keysToSweep = 0;
 
   constructor(
     private readonly state: KeyedState,
@@ -68,9 +70,11 @@ export class StatePager implements KeyCache {
     this.state.close();
   }
 
-  trim(share: number, appliedCheckpoint: number, dueMs: readonly number[]): void {
+  trim(share: number, appliedCheckpoint: number, dueMs: readonly number[]): boolean {
     this.dropEmptied(appliedCheckpoint);
     if (share < 1) this.shrinkTo(this.state.heapBytes * share, appliedCheckpoint, dueMs);
+    else this.keysToSweep = 0;
+    return this.keysToSweep > 0;
   }
 
   /** No timer is due before this. */
@@ -126,8 +130,10 @@ export class StatePager implements KeyCache {
     const { state } = this;
     for (const domain of DOMAINS) this.horizonMs(domain);
     const cells = state.cells.values;
-    // Downwards, so that the key which fills an evicted one's place has had its turn.
-    for (let left = 2 * cells.length; left > 0 && cells.length > 0 && state.heapBytes > targetBytes; left--) {
+    if (this.keysToSweep === 0) this.keysToSweep = 2 * cells.length;
+    for (let left = SWEEP_KEYS; left > 0 && this.keysToSweep > 0; left--, this.keysToSweep--) {
+      if (cells.length === 0 || state.heapBytes <= targetBytes) return void (this.keysToSweep = 0);
+      // Downwards, so that the key which fills an evicted one's place has had its turn.
       this.hand = (this.hand > 0 && this.hand <= cells.length ? this.hand : cells.length) - 1;
       const cell = cells[this.hand];
       if (cell.recentlyUsed) cell.recentlyUsed = false;

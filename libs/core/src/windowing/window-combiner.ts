@@ -10,9 +10,21 @@ import type { SlidingWindows } from './assigners';
 import { type Part, Slices } from './slices';
 import type { TimeWindow } from './time-window';
 
-const KEY_BYTES = 160;
+const KEY_BYTES = 100;
 /** So that the start of a slice is a usable timestamp too. */
 const MAX_COMBINED_MS = 8e15;
+
+const BYTES_PER_UNIT = 8;
+
+/** What cannot be stored stops the job when it is sent, as it would at a cut. */
+function estimateBytes(accumulator: unknown): number {
+  try {
+    copyWithin(accumulator, Infinity);
+  } catch {
+    return 0;
+  }
+  return BYTES_PER_UNIT * lastCopiedUnits();
+}
 
 class HeldSlice {
   // In columns, because an object for each key would be one more cache miss.
@@ -81,10 +93,15 @@ export class WindowCombiner implements Combiner {
       held.counts.push(0);
       bytes += KEY_BYTES;
     }
-    share.bytes += bytes;
-    this.heldBytes += bytes;
-    held.accumulators[index] = addToAccumulator(this.aggregation, held.accumulators[index], element);
-    held.counts[index]++;
+    this.charge(share, bytes);
+    const accumulator = (held.accumulators[index] = addToAccumulator(
+      this.aggregation,
+      held.accumulators[index],
+      element,
+    ));
+    // It may be far larger than its elements. Measuring costs its size, so that is done ever more seldom.
+    const count = ++held.counts[index];
+    if ((count & (count - 1)) === 0 && Math.clz32(count) % 3 === 1) this.charge(share, estimateBytes(accumulator));
     return undefined;
   }
 
@@ -104,6 +121,11 @@ export class WindowCombiner implements Combiner {
       this.shared.delete(slice.start);
       held.sendTo(send);
     }
+  }
+
+  private charge(share: { bytes: number }, bytes: number): void {
+    share.bytes += bytes;
+    this.heldBytes += bytes;
   }
 
   private join(slice: TimeWindow): NonNullable<WindowCombiner['last']> {

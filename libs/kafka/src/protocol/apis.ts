@@ -40,7 +40,8 @@ export function versionMismatch(versions: ApiVersions): { problem: string; remed
   const tooOld: string[] = [];
   const tooNew: string[] = [];
   for (const [name, { key, version }] of Object.entries(APIS)) {
-    if (name === 'SaslHandshake') continue; // Only to explain a failure.
+    // One only explains a failure, and the other only speeds up a restart.
+    if (name === 'SaslHandshake' || name === 'DescribeGroups') continue;
     const range = versions[key];
     if (!range || range.maxVersion < version) tooOld.push(`${name} v${version}`);
     else if (range.minVersion > version) tooNew.push(`${name} v${version}`);

@@ -67,6 +67,11 @@ export class FrameWriter {
     private watermarkMs: number,
   ) {}
 
+  /** Of the frame so far. */
+  get sizeBytes(): number {
+    return this.out.position;
+  }
+
   /** Returns how many bytes it took. If it throws, the element is left out, and the frame must be taken before the next. */
   element(key: Key | undefined, value: unknown, timestampMs: number, origin: Origin, maxBytes: number): number {
     const { out, encoder } = this;

@@ -21,6 +21,7 @@ import type { SubtaskHost } from '../subtask/subtask-host';
 import { FrameWriter } from './frame';
 import { routerFor } from './routing';
 
+/** No frame is larger than this and one element, which is what the job's topics are made to take. */
 const FLUSH_BYTES = 128 * 1024;
 /** With many channels it waits for frames of this size, unless the replica has too much waiting. */
 const FRAME_BYTES = 8 * 1024;
@@ -175,7 +176,8 @@ export class ShuffleWriter implements Output {
 
   private combine(combiner: Combiner, key: Key, value: unknown): void {
     const { watermarkMs } = this;
-    const rest = combiner.take(key, value, this.time.timestampMs, watermarkMs);
+    // An idle channel holds no time back, so nothing may wait to go through it.
+    const rest = combiner.take(key, value, this.time.timestampMs, this.time.isIdle ? Infinity : watermarkMs);
     if (rest === undefined) return this.countCombined(combiner);
     this.release(watermarkMs);
     this.write(subtaskOfKey(key, this.channels.length), key, rest, MAX_ENTRY_BYTES);
@@ -190,13 +192,14 @@ export class ShuffleWriter implements Output {
   }
 
   private readonly writeCombined = (key: Key, value: unknown, timestampMs: number): void => {
+    const channel = subtaskOfKey(key, this.channels.length);
     try {
-      const frames = this.channels[subtaskOfKey(key, this.channels.length)];
-      this.countBuffered(frames.element(key, value, timestampMs, NO_ORIGIN, MAX_ENTRY_BYTES));
+      this.countBuffered(this.channels[channel].element(key, value, timestampMs, NO_ORIGIN, MAX_ENTRY_BYTES));
     } catch (cause) {
       // As with an accumulator that state cannot hold, no single record is to blame.
       throw stopAtRecord(this.host, this.edge.to, cause, {});
     }
+    this.sendIfFull(channel);
   };
 
   private write(channel: number, key: Key | undefined, value: unknown, maxBytes: number): void {
@@ -208,6 +211,12 @@ export class ShuffleWriter implements Output {
       this.send(channel, this.watermarkMs);
       throw error;
     }
+    this.sendIfFull(channel);
+  }
+
+  /** With no watermark, which could overtake what a combiner is still to release. */
+  private sendIfFull(channel: number): void {
+    if (this.channels[channel].sizeBytes >= FLUSH_BYTES) this.send(channel, NO_WATERMARK);
   }
 
   private countBuffered(bytes: number): void {

@@ -1,4 +1,5 @@
 import type { CacheUsage } from '@millrace/core';
+import type { InputStage } from '../subtask/input-stage';
 import type { Subtask } from '../subtask/subtask';
 
 /** Eviction goes a little below the bound, so that it does not run again at once. */
@@ -13,6 +14,8 @@ export class CacheLimiter implements CacheUsage {
   /** The sum of the subtasks' applied checkpoints when we last looked. Until it changes, no more keys can go. */
   private seenApplied = -1;
   private isStuck = false;
+  /** The stages that have yet to finish the sweep that is under way. */
+  private sweeping: { subtask: Subtask; stage: InputStage }[] = [];
   /** It has found room in this slice, in which only its own size can change. */
   private hadRoom = false;
 
@@ -25,21 +28,25 @@ export class CacheLimiter implements CacheUsage {
     return this.isStuck;
   }
 
+  /** `makeRoom` has more to do, and nothing to wait for. */
+  get isSweeping(): boolean {
+    return this.sweeping.length > 0;
+  }
+
   beginSlice(): void {
     this.hadRoom = false;
   }
 
-  /** Evicts what it has to. Returns false if processing must wait until the store has more of the changes. */
+  /** Evicts what it has to. Returns false if processing must wait, for the sweep or until the store has more of the changes. */
   makeRoom(subtasks: readonly Subtask[], isCommitting: boolean): boolean {
     if (this.hadRoom && this.bytes <= this.ceilingBytes) return true;
     const applied = subtasks.reduce((sum, { store }) => sum + store.appliedCheckpoint, 0);
     const isOver = this.bytes > this.ceilingBytes;
-    if (applied !== this.seenApplied || (isOver && !this.isStuck)) {
-      const share = this.bytes > this.limitBytes ? (EVICT_TO * this.limitBytes) / this.bytes : 1;
-      for (const { heads, store } of subtasks)
-        for (const stage of heads) stage.trimCache(share, store.appliedCheckpoint);
+    if (this.sweeping.length === 0 && (applied !== this.seenApplied || (isOver && !this.isStuck))) {
+      this.sweeping = subtasks.flatMap((subtask) => subtask.heads.map((stage) => ({ subtask, stage })));
       this.seenApplied = applied;
     }
+    if (this.sweepOn(subtasks)) return (this.isStuck = this.hadRoom = false);
     if (this.bytes <= this.limitBytes) this.ceilingBytes = this.limitBytes;
     this.isStuck = this.bytes > this.ceilingBytes;
     if (this.isStuck && !isCommitting && subtasks.every(({ hasMoved, store }) => !hasMoved && store.isCaughtUp)) {
@@ -50,5 +57,17 @@ export class CacheLimiter implements CacheUsage {
     if (this.isStuck) for (const { store } of subtasks) store.hurry();
     const backlogBytes = subtasks.reduce((sum, { store }) => sum + store.backlogBytes, 0);
     return (this.hadRoom = !this.isStuck && backlogBytes <= MAX_BACKLOG_BYTES);
+  }
+
+  /** Gives each stage one step, and says whether any needs another. */
+  private sweepOn(subtasks: readonly Subtask[]): boolean {
+    if (!this.isSweeping) return false;
+    // One that has been closed meanwhile has given its memory back already.
+    const active = new Set(subtasks);
+    const share = this.bytes > this.limitBytes ? (EVICT_TO * this.limitBytes) / this.bytes : 1;
+    this.sweeping = this.sweeping.filter(
+      ({ subtask, stage }) => active.has(subtask) && stage.trimCache(share, subtask.store.appliedCheckpoint),
+    );
+    return this.isSweeping;
   }
 }

@@ -141,14 +141,14 @@ export class InputStage implements Stage {
     if (this.input.isIdle) this.passIdlenessOn();
   }
 
-  /** Frees what the cache need not keep, and then evicts until `share` of the rest is left. */
-  trimCache(share: number, appliedCheckpoint: number): void {
-    if (this.paging === 'loading' || this.paging === 'loaded' || this.chain.isUnfinished) return;
+  /** Frees what the cache need not keep, and then evicts until `share` of the rest is left. See `KeyCache.trim`. */
+  trimCache(share: number, appliedCheckpoint: number): boolean {
+    if (this.paging === 'loading' || this.paging === 'loaded' || this.chain.isUnfinished) return false;
     const dueMs = [
       this.time.watermarkMs > this.firedMs ? this.time.watermarkMs : -Infinity,
       this.host.outbox.nowMs - 1,
     ];
-    this.cache.trim(share, appliedCheckpoint, dueMs);
+    return this.cache.trim(share, appliedCheckpoint, dueMs);
   }
 
   writeChanges(changes: ChangeWriter): void {

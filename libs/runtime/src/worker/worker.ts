@@ -184,7 +184,9 @@ export class Worker {
       this.tick();
       this.silence.runIfDue(subtasks);
       return (
-        (mayWork() && scheduler.runSlice(subtasks, true, mayWork)) || this.checkpointDueMs() <= job.clock.elapsedMs()
+        (mayWork() && scheduler.runSlice(subtasks, true, mayWork)) ||
+        (cache.isSweeping && mayEmit()) ||
+        this.checkpointDueMs() <= job.clock.elapsedMs()
       );
     }
 

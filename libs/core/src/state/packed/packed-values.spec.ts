@@ -68,7 +68,7 @@ it.each([0, 1, 2, 3, 4, 5, 6, 7])(
 
     store.cut(cache);
     for (let left = 200; left > 0; left--) store.applyOne();
-    cache.trim(0, store.applied);
+    for (let sweeps = 0; sweeps < 2; sweeps++) while (cache.trim(0, store.applied));
     expect(usage.bytes).toBe(0);
     for (const [n, value] of model) {
       await select(cache, [keyOf(n)], 0);
@@ -88,4 +88,17 @@ it('takes memory in proportion to its values, however often they outgrow their r
     }
   }
   expect(usage.bytes).toBeLessThan(3 * 200 * 5000);
+});
+
+it('sweeps a large cache in many small steps, and comes to an end even if it may evict nothing', () => {
+  const cache = new PackedValues('op', 0, { bytes: 0 }, new LaggingStore());
+  const keys = Array.from({ length: 100_000 }, (_, n) => n);
+  for (const index of keys) {
+    cache.select(keys, index);
+    cache.write(index);
+  }
+  let steps = 1;
+  while (cache.trim(0.5, 0)) steps++;
+  expect(steps).toBeGreaterThan(10);
+  expect(keys.every((index) => cache.select(keys, index) && cache.read() === index)).toBe(true);
 });

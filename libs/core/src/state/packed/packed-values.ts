@@ -14,6 +14,7 @@ const NO_VALUE = -1;
 const CHANGE_BYTES = 8;
 /** So that a number can gain a digit without its entry moving. */
 const SPARE_BYTES = 2;
+const SWEEP_BYTES = 200 * 1024;
 
 const scratch = new ByteWriter();
 const decoder = new ValueDecoder(new ByteReader(Buffer.alloc(0)));
@@ -34,6 +35,8 @@ export class PackedValues implements KeyCache {
   /** The number of the checkpoint that the next cut will make. */
   private openCheckpoint = 1;
   private chargedBytes = 0;
+  /** What is left of the sweep that `trim` is in. */
+  private pagesToSweep = 0;
   private readonly uidBytes: Buffer;
 
   // The selected key: its place in the run, and its entry, or 0.
@@ -119,7 +122,7 @@ export class PackedValues implements KeyCache {
     this.charge();
   }
 
-  trim(share: number, appliedCheckpoint: number): void {
+  trim(share: number, appliedCheckpoint: number): boolean {
     const { pages } = this;
     const targetBytes = share < 1 ? share * this.chargedBytes : Infinity;
     const evictUnlessUsed = (address: number): void => {
@@ -129,11 +132,17 @@ export class PackedValues implements KeyCache {
       else this.evict(address);
     };
     // The first round may only take second chances away.
-    for (let left = 2 * pages.inOrder.length; left > 0 && pages.inOrder.length > 0; left--) {
-      if (this.sizeBytes <= targetBytes) break;
+    if (this.pagesToSweep === 0) this.pagesToSweep = 2 * pages.inOrder.length;
+    for (let sweptBytes = 0; this.pagesToSweep > 0 && sweptBytes < SWEEP_BYTES; this.pagesToSweep--) {
+      if (this.sizeBytes <= targetBytes || pages.inOrder.length === 0) {
+        this.pagesToSweep = 0;
+        break;
+      }
+      sweptBytes += pages.inOrder[0].usedBytes;
       pages.dropOldest(evictUnlessUsed);
     }
     this.charge();
+    return this.pagesToSweep > 0;
   }
 
   get changeCount(): number {
