@@ -83,7 +83,7 @@ export const TESTS = {
   ...growth('sum', { ...SPREAD, users: MAX_USERS / 10 }, (variant) => ({
     'growth-sum-small-cache': variant({
       input: SPREAD,
-      variables: { MILLRACE_STATE_CACHE_SIZE: '18mb' }, // a key takes about 190 bytes there
+      variables: { MILLRACE_STATE_CACHE_SIZE: '9mb' }, // a key takes about 90 bytes there
       baseline: 'growth-sum-10x-keys',
     }),
   })),
