@@ -7,7 +7,10 @@ export interface Format<T> {
   encode(value: T): Uint8Array;
 }
 
-/** A format as the runtime calls it, with no `Buffer` made per record. What it reads shares no memory with `buffer`. */
+/**
+ * A format as the runtime calls it, with no `Buffer` made per record. What it reads shares no memory with `buffer`,
+ * whose bytes must not change while it is being read forwards.
+ */
 export interface Codec<T> {
   read(buffer: Buffer, start: number, end: number): T;
   write(value: T, out: ByteWriter): void;

@@ -1,6 +1,9 @@
 import { type ByteWriter, putVarint, toZigzag } from '@millrace/base';
 import { Shape } from './shape';
-import { checkDepth, isPlainObject, Tag, tagOfObject, typedArrayIndex, unsupportedType } from './value-kinds';
+import { checkDepth, seemsPlain, Tag, tagOfObject, typedArrayIndex, unsupportedType } from './value-kinds';
+
+/** Unlike `Object.hasOwn`, V8 answers this from a loop's own knowledge. */
+const { hasOwnProperty } = Object.prototype;
 
 /** Writes values. Between two calls of `reset`, field names are written only once for each shape. */
 export class ValueEncoder {
@@ -27,7 +30,7 @@ export class ValueEncoder {
       checkDepth(depth);
       if (value === null) out.uint8(Tag.Null);
       else if (Array.isArray(value)) this.writeAll(value, value.length, out.uint8(Tag.Array), depth);
-      else if (isPlainObject(value)) this.writeObject(value, out, depth);
+      else if (seemsPlain(value)) this.writeObject(value, out, depth);
       else this.writeOther(value, out, depth);
     } else if (typeof value === 'boolean') {
       out.uint8(value ? Tag.True : Tag.False);
@@ -56,13 +59,14 @@ export class ValueEncoder {
   private writeObject(object: Record<string, unknown>, out: ByteWriter, depth: number): void {
     let shape: Shape | undefined = Shape.empty();
     for (const name in object) {
+      if (!hasOwnProperty.call(object, name)) continue;
       shape = shape.with(name);
       if (shape !== undefined) continue;
       const fields = Object.entries(object);
       return this.writePairs(fields, fields.length, out.uint8(Tag.Dictionary), depth);
     }
     this.writeShape(shape, out);
-    for (const name in object) this.write(object[name], out, depth + 1);
+    for (const name in object) if (hasOwnProperty.call(object, name)) this.write(object[name], out, depth + 1);
   }
 
   private writeShape(shape: Shape, out: ByteWriter): void {

@@ -49,6 +49,10 @@ export function checkDepth(depth: number): void {
 export const isPlainObject = (value: object): value is Record<string, unknown> =>
   Object.getPrototypeOf(value) === Object.prototype;
 
+/** Also true of what inherits from a plain object, but far quicker, since asking for a prototype calls into the runtime. */
+export const seemsPlain = (value: object): value is Record<string, unknown> =>
+  value.constructor === Object || isPlainObject(value);
+
 export const typedArrayIndex = (value: NodeJS.TypedArray): number =>
   TYPED_ARRAYS.findIndex(({ name }) => name === value[Symbol.toStringTag]);
 

@@ -113,3 +113,9 @@ describe('keys', () => {
       expect(partitionForKey(Buffer.from(key), key.length, 2 ** 31)).toBe(hash & 0x7fffffff);
   });
 });
+
+it('keeps only the own fields of an object that inherits from a plain one', () => {
+  const value = Object.assign(Object.create({ inherited: 1 }), { own: 2 });
+  for (const kept of [copyValue(value), decodeValue(encodeValue(value))])
+    expect([{ ...kept }, kept.inherited]).toEqual([{ own: 2 }, undefined]);
+});

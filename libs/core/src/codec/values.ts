@@ -6,6 +6,7 @@ import { ValueEncoder } from './value-encoder';
 import {
   checkDepth,
   isPlainObject,
+  seemsPlain,
   Tag,
   tagOfObject,
   TYPED_ARRAYS,
@@ -58,7 +59,7 @@ function copy(value: unknown, depth: number): unknown {
   if (typeof value !== 'object' || value === null) return value;
   checkDepth(depth);
   if (Array.isArray(value)) return copyAll(value, depth);
-  return isPlainObject(value) ? copyFields(value, depth) : copyOther(value, depth);
+  return seemsPlain(value) ? copyFields(value, depth) : copyOther(value, depth);
 }
 
 function copyAll(items: Iterable<unknown>, depth: number): unknown[] {

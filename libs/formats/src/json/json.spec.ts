@@ -141,3 +141,10 @@ it('writes a bigint as its digits, even in an application that has given bigints
     delete BigInt.prototype.toJSON;
   }
 });
+
+it('reads what is in a buffer now, though it held another record before', () => {
+  const format = json();
+  const bytes = Buffer.from('{"text":"a long enough text 000"}');
+  const texts = Array.from({ length: 200 }, (_, n) => `a long enough text ${String(n).padStart(3, '0')}`);
+  expect(texts.map((text) => (bytes.write(text, 9), format.decode(bytes).text))).toEqual(texts);
+});

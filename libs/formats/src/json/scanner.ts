@@ -23,6 +23,8 @@ const MAX_INTEGER_LENGTH = 40;
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 /** Up to this length, building a string costs far less than fetching the record's text. */
 const SHORT_STRING = 9;
+/** Fetching text costs far more for the call than for its length, so small records share this much. */
+const SHARED_TEXT_BYTES = 1024;
 
 /**
  * Reads single JSON values that are not nested, straight from a record's bytes. Whatever it is unsure of, it answers
@@ -38,10 +40,14 @@ export class Scanner {
   position = 0;
   /** A word that starts before this starts in the record and ends in the buffer. */
   private wordsEnd = 0;
-  /** The record, one character per byte. Strings are cut from it, so each keeps at most its own record alive. */
-  private text: string | undefined = undefined;
+  /** Part of the buffer, one character per byte. A string that is cut from it keeps it alive, so it is never a whole batch. */
+  private text = '';
+  private textStart = 0;
+  private textEnd = 0;
 
   reset(buffer: Buffer, start: number, end: number): void {
+    // Only a later record of the same buffer is sure to find the bytes that the text was made from.
+    if (buffer !== this.buffer || start < this.end) this.textEnd = 0;
     if (buffer !== this.buffer) {
       this.buffer = buffer;
       this.view = viewOf(buffer);
@@ -49,7 +55,6 @@ export class Scanner {
     this.start = start;
     this.end = end;
     this.wordsEnd = Math.min(end, buffer.length - 3);
-    this.text = undefined;
   }
 
   afterSpace(at: number): number {
@@ -90,15 +95,19 @@ export class Scanner {
   }
 
   private ascii(from: number, to: number): string {
-    const { text, start } = this;
-    return text === undefined ? this.firstAscii(from, to) : text.substring(from - start, to - start);
+    const { textStart } = this;
+    return to <= this.textEnd && from >= textStart
+      ? this.text.substring(from - textStart, to - textStart)
+      : this.fetchAscii(from, to);
   }
 
-  private firstAscii(from: number, to: number): string {
-    const { buffer, start } = this;
+  private fetchAscii(from: number, to: number): string {
+    const { buffer } = this;
     if (to - from <= SHORT_STRING) return latin1(buffer, from, to);
-    this.text = latin1(buffer, start, this.end);
-    return this.text.substring(from - start, to - start);
+    this.textStart = from;
+    this.textEnd = Math.min(buffer.length, Math.max(this.end, to, from + SHARED_TEXT_BYTES));
+    this.text = latin1(buffer, from, this.textEnd);
+    return this.text.substring(0, to - from);
   }
 
   /** Any scalar, but soonest a number. */
