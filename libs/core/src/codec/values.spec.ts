@@ -116,6 +116,6 @@ describe('keys', () => {
 
 it('keeps only the own fields of an object that inherits from a plain one', () => {
   const value = Object.assign(Object.create({ inherited: 1 }), { own: 2 });
-  for (const kept of [copyValue(value), decodeValue(encodeValue(value))])
+  for (const kept of [copyValue(value), roundTrip(value)])
     expect([{ ...kept }, kept.inherited]).toEqual([{ own: 2 }, undefined]);
 });
