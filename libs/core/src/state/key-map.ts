@@ -1,5 +1,5 @@
-import { randomInt } from 'node:crypto';
 import type { KeyId } from '../codec/keys';
+import { mix, SEED } from './seeded-hash';
 
 /** A slot is three words that stand for a key, and a fourth with its entry's index plus one and its form, or 0 if it is free. */
 const SLOT = 4;
@@ -12,17 +12,9 @@ const NUMBER = 13;
 const HASHED = 14;
 const MIN_SLOTS = 4;
 
-/** So that no one can choose keys that collide. No order that leaves this file depends on it. */
-const SEED = randomInt(2 ** 31);
-
 /** The slot that is being looked for, with no index. */
 const wanted = new Int32Array(SLOT);
 const double = new Float64Array(wanted.buffer, 0, 1);
-
-function mix(hash: number, word: number): number {
-  hash = Math.imul(hash ^ word, 0x5bd1e995);
-  return hash ^ (hash >>> 15);
-}
 
 const homeOf = (words: Int32Array, at: number): number =>
   Math.imul(mix(mix(mix(mix(SEED, words[at]), words[at + 1]), words[at + 2]), 0), SLOT);

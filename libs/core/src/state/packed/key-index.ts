@@ -1,17 +1,12 @@
-import { randomInt } from 'node:crypto';
 import { equalBytes } from '@millrace/base';
+import { mix, SEED } from '../seeded-hash';
 import { type EntryPages, HEADER_BYTES, KEY_LENGTH_MASK, offsetOf, Word } from './entry-pages';
 
 const MIN_SLOTS = 8;
-/** So that no one can choose keys that collide. No order that leaves this file depends on it. */
-const SEED = randomInt(2 ** 31);
 
 export function hashOf(bytes: DataView, start: number, end: number): number {
   let hash = SEED;
-  for (let at = start; at < end; at++) {
-    hash = Math.imul(hash ^ bytes.getUint8(at), 0x5bd1e995);
-    hash ^= hash >>> 15;
-  }
+  for (let at = start; at < end; at++) hash = mix(hash, bytes.getUint8(at));
   return hash;
 }
 
@@ -45,11 +40,11 @@ export class KeyIndex {
   }
 
   /** Reads what `find` will. In loops as short as these, the processor waits for many cache misses at once. */
-  warm(hashes: Int32Array, from: number, to: number): void {
+  warm(hashes: Int32Array, count: number): void {
     const { slots, mask, pages } = this;
     let seen = 0;
-    for (let index = from; index < to; index++) seen ^= slots[hashes[index] & mask];
-    for (let index = from; index < to; index++) {
+    for (let index = 0; index < count; index++) seen ^= slots[hashes[index] & mask];
+    for (let index = 0; index < count; index++) {
       let at = hashes[index] & mask;
       while (slots[at] !== hashes[index] && slots[at + 1] !== 0) at = (at + 2) & mask;
       const address = slots[at + 1];

@@ -58,7 +58,7 @@ export class PackedValues implements KeyCache {
     const { run } = this;
     if ((this.place = run.placeOf(keys, index)) < 0) {
       run.fill(keys, index);
-      this.index.warm(run.hashes, 0, run.count);
+      this.index.warm(run.hashes, run.count);
       this.place = 0;
     }
     this.address = this.find(run, this.place);
@@ -115,7 +115,6 @@ export class PackedValues implements KeyCache {
     if (missing.length === 0) return;
     const found = await this.store.load(this.uid, 'value', missing);
     found.forEach((entries, index) => this.install(viewOf(missing[index]), entries[0]?.[1]));
-    this.charge();
   }
 
   chargeInput(): void {
