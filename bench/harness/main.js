@@ -55,23 +55,35 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => p
 
 const kafka = await connectKafka(process.env.KAFKA_BROKERS.split(','));
 const redis = connectRedis(process.env.REDIS_URL);
+
+function measure({ test, engine, parallelism }) {
+  const { kind, size } = TESTS[test];
+  const { records, timeoutSeconds } = settings;
+  return MEASURE[kind]({
+    ...TESTS[test],
+    kafka,
+    redis,
+    engine,
+    parallelism,
+    records: size(records),
+    timeoutSeconds,
+  }).catch((error) => ({ error: error.message }));
+}
+
+// Or the first engine alone would meet a broker that is still compiling its code.
+if (waiting.length > 1) {
+  console.error('Warming the services up with a run that does not count');
+  await measure(waiting[0]);
+}
 while (waiting.length > 0) {
   const minutes = Math.ceil(estimateSeconds(waiting, run.results, settings.records) / 60);
   const { test, engine, parallelism, round } = waiting.shift();
   const progress = `[${steps.length - waiting.length}/${steps.length}, about ${minutes} min left]`;
   console.error(`${progress} ${test}: ${engine.name}, parallelism ${parallelism}, round ${round}`);
 
-  const { kind, size, input } = TESTS[test];
+  const { kind, input } = TESTS[test];
   const startMs = performance.now();
-  const figures = await MEASURE[kind]({
-    ...TESTS[test],
-    kafka,
-    redis,
-    engine,
-    parallelism,
-    records: size(settings.records),
-    timeoutSeconds: settings.timeoutSeconds,
-  }).catch((error) => ({ error: error.message }));
+  const figures = await measure({ test, engine, parallelism });
   const tookSeconds = (performance.now() - startMs) / 1000;
 
   run.results.push({ test, kind, engine: engine.name, parallelism, round, commit, tookSeconds, ...figures });

@@ -74,7 +74,7 @@ export const TESTS = {
   ...latency('etl', [...JVM_PEERS, 'quix', 'kafkats']),
   ...latency('sum', [...JVM_PEERS, 'quix']),
   recovery: recovery(1, [...JVM_PEERS, 'kafka-streams-dynamic', 'millrace-dynamic']),
-  'recovery-small': recovery(0.1, JVM_PEERS),
+  'recovery-small': recovery(0.1, []),
   idle: test('idle', 'window', { commitIntervalMs: 100 }),
   'json-wiki': json('wiki', 'wiki'),
   'json-nested': json('nested', 'orders'),
