@@ -9,8 +9,9 @@ useScriptedCluster((...made) => ([cluster, log] = made));
 beforeEach(async () => (producer = await log.initProducer('job.1', 30_000)));
 
 const kindOf = async (promise) => (await failureOf(promise)).kind;
+// Past the batch's header, whose time and checksum can have any bytes.
 const stored = (partition) =>
-  cluster.partitions[partition].batches.map(({ records }) => /<.*>/.exec(String(records))[0]);
+  cluster.partitions[partition].batches.map(({ records }) => /<.*>/.exec(String(records.subarray(61)))[0]);
 const storeAnd = (outcome) => (request, usual) => (
   usual(request),
   typeof outcome === 'number' ? withCode(outcome)(request) : outcome
