@@ -174,3 +174,28 @@ describe('no shuffle record outgrows its topic', () => {
     expect(await onTwoReplicas(define, 2, input)).toEqual(range(1500).map(() => 1));
   });
 });
+
+it.each([
+  [true, 500, 600],
+  [false, 100, 200],
+])('with isCommutative: %s, checkpoints under a backlog are %i to %i ms apart', async (isCommutative, least, most) => {
+  const counting = { createAccumulator: () => 0, add: (_, n) => n + 1, merge: (a, b) => a + b, getResult: (n) => n };
+  const cluster = clusterFor((env, process) =>
+    source(env)
+      .map((row) => ((process.busyMs += 0.1), row))
+      .keyBy('key')
+      .window(TumblingEventTimeWindows.of(1000))
+      .aggregate({ ...counting, isCommutative })
+      .sinkTo(out()),
+  );
+  const times = [];
+  cluster.onStep = (when, method, { busyMs }) =>
+    when === 'after' && method === 'commit' && times.push(cluster.clock.elapsedMs() + busyMs);
+  cluster.write('in', ones(range(40_000).map((n) => n % 10)));
+  cluster.start();
+  await cluster.catchUp();
+  const gaps = times.slice(1).map((time, index) => time - times[index]);
+  const usualMs = gaps.sort((a, b) => a - b)[gaps.length >> 1];
+  expect(usualMs).toBeGreaterThan(least - 10);
+  expect(usualMs).toBeLessThan(most);
+});
