@@ -13,6 +13,8 @@ const NAMES = {
   'kafka-streams': 'Kafka Streams',
   'kafka-streams-dynamic': 'K. Streams, dynamic',
   quix: 'Quix Streams',
+  'millrace-uncombined': 'Not commutative',
+  'millrace-dynamic': 'Millrace, no replicaId',
   'millrace-builtin-json': 'Millrace, built-in JSON',
 };
 
@@ -50,7 +52,7 @@ const text = (x, y, content, attributes = '') => `<text x="${x}" y="${y}" ${attr
 function label({ engine, parallelism }, rows) {
   if (engine === 'millrace') return `Millrace, ${parallelism} replica${parallelism === 1 ? '' : 's'}`;
   const isOneOfSeveral = rows.filter((row) => row.engine === engine).length > 1;
-  return (NAMES[engine] ?? engine) + (isOneOfSeveral ? ` (${parallelism})` : '');
+  return (NAMES[engine] ?? engine) + (isOneOfSeveral ? ` × ${parallelism}` : '');
 }
 
 function drawPanel({ title, pick, digits, rows }, left, top) {
@@ -93,7 +95,7 @@ export function chart(results) {
   const size = `width="${width}" height="${top}"`;
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" ${size} viewBox="0 0 ${width} ${top}" role="img">`,
-    '<title>Millrace and its peers: medians of the benchmark</title>',
+    '<title>Results of the Millrace benchmark</title>',
     `<rect ${size} fill="#ffffff"/>`,
     `<g font-family="Helvetica, Arial, sans-serif" font-size="12" fill="${COLOURS.ink}">`,
     ...shapes,

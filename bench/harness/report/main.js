@@ -5,6 +5,12 @@ import { readRun } from '../results-file.js';
 import { chart } from './chart.js';
 import { markdown } from './tables.js';
 
+const USAGE = 'Usage: npm run bench:report -- RESULTS.json [--svg CHART.svg]';
+
+if (process.argv.includes('--help')) {
+  console.log(USAGE);
+  process.exit();
+}
 try {
   const { values, positionals } = parseArgs({ options: { svg: { type: 'string' } }, allowPositionals: true });
   if (positionals.length !== 1) throw new Error('Name one file of results.');
@@ -15,6 +21,6 @@ try {
   console.log(`Rounds: ${rounds}. Machine: ${hardware}. Commit: ${commits}.\n\n${markdown(results)}`);
   if (values.svg) writeFileSync(values.svg, chart(results));
 } catch (error) {
-  console.error(`${error.message}\n\nUsage: npm run bench:report -- RESULTS.json [--svg CHART.svg]`);
+  console.error(`${error.message}\n\n${USAGE}`);
   process.exitCode = 2;
 }

@@ -10,6 +10,8 @@ const column = (title, pick, digits = 1) => ({ title, pick, digits });
 const withRatio = (base) => ({ ...base, hasRatio: true });
 const withRange = (base) => ({ ...base, hasRange: true });
 
+const MAX_STRAY_CORES = 0.1;
+
 const MEMORY = column('peak RSS MB', (r) => r.peakRssMb, 0);
 const STRAY = column('stray cores', (r) => r.strayCpuSeconds / r.wallSeconds, 2);
 const CORES = column('engine cores', (r) => r.engineCores, 3);
@@ -97,7 +99,17 @@ export function markdown(results) {
     });
     return table(heading, ['test', 'engine', 'parallelism', ...titles], body);
   });
-  return [...tables, targetsTable(judge(summary))].filter(Boolean).join('\n');
+  return [...tables, targetsTable(judge(summary)), ...cautions(summary)].filter(Boolean).join('\n');
+}
+
+function cautions(summary) {
+  const lacksRate = summary.some((row) => row.kind === 'throughput' && !row.error && !Number.isFinite(RATE.pick(row)));
+  const isDisturbed = summary.some((row) => STRAY.pick(row) > MAX_STRAY_CORES);
+  return [
+    lacksRate && 'A rate of "-" means that the run was too short to time. Give it more --records, such as 3000000.\n',
+    isDisturbed &&
+      `Other load took over ${MAX_STRAY_CORES} cores during some rows ("stray cores"), so distrust those.\n`,
+  ];
 }
 
 function cells({ pick, digits, hasRatio, hasRange, describe }, row, rivals) {
