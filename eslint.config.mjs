@@ -14,7 +14,11 @@ const ALLOWED = {
   memory: ['@millrace/(base|ports)'],
   kafka: ['@millrace/(base|ports)', 'kafkajs', '@node-rs/crc32', 'lz4-napi', 'snappy'],
   redis: ['@millrace/(base|ports)', 'ioredis'],
-  millrace: ['@millrace/(?!nest).*', 'kafkajs'],
+  admin: ['@millrace/(base|ports|core|runtime)'],
+  http: ['@millrace/(base|core|runtime|admin)', 'prom-client'],
+  dashboard: ['@millrace/(admin|http)', 'preact(/hooks)?', 'uplot.*', '@dagrejs/dagre'],
+  cli: ['@millrace/(base|ports|core|runtime|admin|memory|kafka|redis)', 'commander', 'cli-progress'],
+  millrace: ['@millrace/(?!nest|cli|dashboard).*', 'kafkajs'],
   nest: ['millrace', '@nestjs/.*'],
 };
 
@@ -48,7 +52,7 @@ export default typescript.config(
   { files: ['**/*.js'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['{libs,apps}/**/*.ts'],
-    ignores: ['**/*.spec.ts'],
+    ignores: ['**/*.spec.ts', 'libs/dashboard/**'],
     languageOptions: { parserOptions: { project: './tsconfig.json' } },
     rules: { '@typescript-eslint/no-floating-promises': 'error' },
   },

@@ -3,7 +3,7 @@
 //   --check-api   fail if the reports in api/ are out of date
 //   --update-api  rewrite them
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
@@ -23,14 +23,15 @@ function tsc(project) {
 }
 
 // One file, so that calls between libraries are plain calls on the hot path.
-function bundle(entry, format, outfile) {
+function bundle(entryPoint, format, outfile) {
   const ownPackage = {
     name: 'own-package',
-    setup: ({ onResolve }) => onResolve({ filter: /^millrace$/ }, ({ path }) => ({ path, external: true })),
+    setup: ({ onResolve }) =>
+      onResolve({ filter: /^millrace(\/package\.json)?$/ }, ({ path }) => ({ path, external: true })),
   };
   return build({
     absWorkingDir: root,
-    entryPoints: [`libs/${ENTRIES[entry]}/src/index.ts`],
+    entryPoints: [`libs/${entryPoint}`],
     outfile,
     format,
     bundle: true,
@@ -40,6 +41,26 @@ function bundle(entry, format, outfile) {
     target: 'node20',
     sourcemap: true,
   });
+}
+
+// With its libraries inside, and their licences beside it.
+async function bundleDashboard() {
+  const { metafile } = await build({
+    absWorkingDir: root,
+    entryPoints: { dashboard: 'libs/dashboard/src/main.tsx' },
+    outdir: 'dist/dashboard',
+    bundle: true,
+    minify: true,
+    metafile: true,
+  });
+  const packages = Object.keys(metafile.inputs).flatMap(
+    (file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? [],
+  );
+  const licences = [...new Set(packages)].map((dir) => {
+    const file = readdirSync(join(root, dir)).find((name) => /^licen[cs]e/i.test(name));
+    return `${dir.split('node_modules/').at(-1)}\n\n${readFileSync(join(root, dir, file), 'utf8')}`;
+  });
+  writeFileSync(join(root, 'dist/dashboard/LICENSES.txt'), licences.join('\n\n'));
 }
 
 function rollUpTypes(entry) {
@@ -85,9 +106,11 @@ function rollUpTypes(entry) {
 
 for (const dir of ['dist', 'build']) rmSync(join(root, dir), { recursive: true, force: true });
 await Promise.all([
-  bundle('index', 'cjs', 'dist/index.js'),
-  bundle('nest', 'cjs', 'dist/nest.js'),
-  bundle('nest', 'esm', 'dist/nest.mjs'),
+  bundle('millrace/src/index.ts', 'cjs', 'dist/index.js'),
+  bundle('nest/src/index.ts', 'cjs', 'dist/nest.js'),
+  bundle('nest/src/index.ts', 'esm', 'dist/nest.mjs'),
+  bundle('cli/src/main.ts', 'cjs', 'dist/cli.js'),
+  bundleDashboard(),
 ]);
 tsc('libs');
 rollUpTypes('index');

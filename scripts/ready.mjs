@@ -21,6 +21,10 @@ if (modifiedMs('node_modules/.package-lock.json') < modifiedMs('package-lock.jso
 
 const sources = [...filesIn('libs'), ...filesIn('apps'), 'package-lock.json', 'tsconfig.json', 'scripts/build.mjs'];
 const builtMs = modifiedMs('dist/index.js') && modifiedMs('build/complete');
-if (sources.some((file) => /\.(ts|json|mjs)$/.test(file) && !file.endsWith('.spec.ts') && modifiedMs(file) > builtMs)) {
+if (
+  sources.some(
+    (file) => /\.(tsx?|css|json|mjs)$/.test(file) && !file.endsWith('.spec.ts') && modifiedMs(file) > builtMs,
+  )
+) {
   run('Building...', process.execPath, ['scripts/build.mjs']);
 }

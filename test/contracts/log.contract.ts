@@ -332,6 +332,23 @@ export function describeLogContract(name, createLog, unique) {
       expect(await kindOf(commitAs(follower))).toBe('unknown-member');
     });
 
+    it('commits offsets for no member, tells them past an open transaction, and deletes the group and a topic', async () => {
+      const [place, groupId] = [await newPartition(), unique('group')];
+      const [group, producer] = [log.group(groupId), await log.initProducer(unique('id'), TIMEOUT_MS)];
+      for (const offset of [1, 2]) {
+        await producer.addGroup(groupId);
+        await producer.commitOffsets(groupId, { memberId: '', generation: -1 }, [{ ...place, offset }]);
+        if (offset === 2) expect(await group.committedOffsets([place])).toEqual([1]);
+        await producer.commit();
+        await eventually(async () => expect(await group.stableOffsets([place])).toEqual([offset]));
+      }
+      expect(await group.membersOf()).toEqual([]);
+      for (let again = 0; again < 2; again++) await group.delete();
+      expect(await group.committedOffsets([place])).toEqual([-1]);
+      for (let again = 0; again < 2; again++) await log.deleteTopic(place.topic);
+      await eventually(async () => expect(await log.listTopics()).not.toContain(place.topic));
+    });
+
     it('fails what is waiting when it is closed', async () => {
       const reading = other.read({ ...(await newPartition()), offset: 0 }, 1024);
       await other.close();

@@ -94,6 +94,8 @@ const EXCHANGES = [
   [transaction.stableOffsetsRequest('job', [place]), about({ metadata: 'text' })],
   [transaction.openTransactionsRequest, { unknownStates: ['a'], transactions: [{ transactionalId: 'id' }] }],
   [admin.createTopicRequest({ topic: 'topic' }), { topics: [{ topic: 'topic' }] }],
+  [admin.deleteTopicRequest('topic'), { topics: [{ topic: 'topic' }] }],
+  [group.deleteGroupRequest('job'), { groups: [{ groupId: 'job' }] }],
   [admin.topicConfigRequest('topic'), { results: [{ name: 'topic', configs: [{ name: 'a', value: 'b' }] }] }],
   [admin.saslMechanismsRequest, { code: 33, mechanisms: ['PLAIN'] }],
 ];

@@ -80,6 +80,7 @@ export function useServices() {
   });
 
   return {
+    kafka,
     admin,
     redis,
     unique: (name) => `${prefix}${++count}-${name}`,

@@ -7,8 +7,12 @@ async function main(): Promise<void> {
   const app = await NestFactory.createApplicationContext(AppModule.with());
   // On SIGTERM, the job checkpoints and hands its work to the other replicas.
   app.enableShutdownHooks();
-  // This service has nothing else to do, so it ends with its job.
-  await app.get(JobRegistry).get(names.job).getJobExecutionResult();
+  try {
+    await app.get(JobRegistry).get(names.job).getJobExecutionResult();
+  } finally {
+    // This service has nothing else to do, so it ends with its job. If it has a dashboard, that can be read for a minute.
+    setTimeout(() => void app.close(), 60_000).unref();
+  }
 }
 
 main().catch((error: Error) => {

@@ -33,3 +33,4 @@ export {
 } from './errors';
 export { SortedList } from './sorted-list';
 export { type Logger, prefixed, stderrLogger } from './logger';
+export { variable } from './variables';

@@ -1,4 +1,4 @@
-export { checkedKey, type Key, OWN_KEY, subtaskOfKey, toKey } from './codec/keys';
+export { checkedKey, decodeKey, encodeKey, type Key, OWN_KEY, subtaskOfKey, toKey } from './codec/keys';
 export { ValueDecoder } from './codec/value-decoder';
 export { ValueEncoder } from './codec/value-encoder';
 export { copyValue, decodeValue, detach, encodeValue } from './codec/values';
@@ -24,8 +24,10 @@ export {
   rescaled,
   sendersOf,
 } from './graph/job-plan';
+export { type Outline, outlineOf, planOfOutline } from './graph/outline';
 export {
   type Combiner,
+  type DeclaredState,
   type GraphNode,
   type GraphSettings,
   haveWatermarks,
@@ -45,6 +47,7 @@ export {
   type AsyncContext,
   AsyncOperator,
   type AsyncOptions,
+  elementsInHand,
   type RetryOptions,
   toAsyncSpec,
 } from './operators/async-operator';
@@ -61,6 +64,7 @@ export {
   UserFunction,
 } from './operators/functions';
 export { IntervalJoinOperator, type IntervalJoinSpec, type JoinContext } from './operators/interval-join';
+export type { Counter, MetricGroup } from './operators/metrics';
 export type {
   Checkpoint,
   Lifecycle,
@@ -103,6 +107,7 @@ export {
   type StateOptions,
   type ValueState,
   ValueStateDescriptor,
+  type VersionedStateOptions,
 } from './state/descriptors';
 export { Domain, type Timer } from './state/entries';
 export { isExpiryTimer, sweepExpired } from './state/expiry';
@@ -111,6 +116,7 @@ export type { CacheUsage, CommittedState, KeyCache } from './state/key-cache';
 export { KeyedState } from './state/keyed-state';
 export { PackedValues } from './state/packed/packed-values';
 export { StatePager } from './state/state-pager';
+export { describeKey, type StateEntry, type StateTimer } from './state/stored-key';
 export { END_OF_TIME, EventTime, FIRST_LOOP_MARK, LAST_TIME, NO_WATERMARK, toTimestamp } from './watermarks/time';
 export {
   type TimestampAssigner,
@@ -167,6 +173,6 @@ export {
   type WindowContext,
 } from './windowing/window-functions';
 export { SlicedWindowOperator } from './windowing/sliced-window-operator';
-export { slicedWindowsOf } from './windowing/slices';
+export { elementsInPart, slicedWindowsOf } from './windowing/slices';
 export { WindowCombiner } from './windowing/window-combiner';
 export { WindowOperator, type WindowSpec } from './windowing/window-operator';

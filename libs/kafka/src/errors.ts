@@ -49,6 +49,7 @@ export enum Code {
   OperationNotAttempted = 55,
   KafkaStorageError = 56,
   UnknownProducerId = 59,
+  NonEmptyGroup = 68,
   GroupIdNotFound = 69,
   FetchSessionIdNotFound = 70,
   InvalidFetchSessionEpoch = 71,
@@ -110,6 +111,7 @@ const REMEDIES: Partial<Record<Code, string>> = {
   [Code.InconsistentGroupProtocol]: 'Other consumers use that group id, so give the job another name',
   [Code.InvalidSessionTimeout]:
     "Set sessionTimeout between the brokers' group.min.session.timeout.ms (6 s by default) and group.max.session.timeout.ms",
+  [Code.NonEmptyGroup]: 'Stop every replica first',
   [Code.GroupMaxSizeReached]: "Run fewer replicas, or raise the brokers' group.max.size",
   [Code.GroupAuthorizationFailed]: grant("Read on the group that has the job's name"),
   [Code.ClusterAuthorizationFailed]: grant('that right on the cluster'),

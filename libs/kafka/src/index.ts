@@ -1,1 +1,2 @@
+export { checkKafkaConfig } from './kafka-config';
 export { KafkaLog } from './kafka-log';

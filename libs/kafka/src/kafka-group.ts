@@ -12,6 +12,7 @@ import { type Cluster, RETRY_FOR_MS } from './connection/cluster';
 import type { Lane } from './connection/connections';
 import { BadAnswer, Code, hasCode } from './errors';
 import {
+  deleteGroupRequest,
   heartbeatRequest,
   joinRequest,
   leaveRequest,
@@ -79,7 +80,7 @@ export class KafkaGroup implements Group {
     return this.cluster.askCoordinator(this.coordinator, `remove this replica from group "${this.groupId}"`, request);
   }
 
-  membersOf(replicaId: string): Promise<string[]> {
+  membersOf(replicaId?: string): Promise<string[]> {
     const request = membersOfRequest(this.groupId, replicaId);
     return this.cluster.askCoordinator(this.coordinator, `list the members of group "${this.groupId}"`, request);
   }
@@ -87,6 +88,16 @@ export class KafkaGroup implements Group {
   stableOffsets(partitions: readonly TopicPartition[]): Promise<number[]> {
     const request = stableOffsetsRequest(this.groupId, partitions);
     return this.cluster.askCoordinator(this.coordinator, `tell the offsets of group "${this.groupId}"`, request);
+  }
+
+  committedOffsets(partitions: readonly TopicPartition[]): Promise<number[]> {
+    const request = stableOffsetsRequest(this.groupId, partitions, false);
+    return this.cluster.askCoordinator(this.coordinator, `tell the offsets of group "${this.groupId}"`, request);
+  }
+
+  delete(): Promise<void> {
+    const request = deleteGroupRequest(this.groupId);
+    return this.cluster.askCoordinator(this.coordinator, `delete group "${this.groupId}"`, request);
   }
 
   private rebalancing<T>(action: string, attempt: () => Promise<T>): Promise<T> {

@@ -19,7 +19,7 @@ import { checkCode } from './errors';
 import { KafkaGroup } from './kafka-group';
 import { KafkaProducer } from './kafka-producer';
 import { describe, PartitionReader } from './partition-reader';
-import { createTopicRequest, topicConfigRequest } from './protocol/admin-requests';
+import { createTopicRequest, deleteTopicRequest, topicConfigRequest } from './protocol/admin-requests';
 import { deleteRecordsRequest, listOffsetsRequest, produceRequest } from './protocol/partition-requests';
 import { openTransactionsRequest } from './protocol/transaction-requests';
 import { answersFor, type Request } from './protocol/wire';
@@ -65,6 +65,10 @@ export class KafkaLog implements Log {
   async createTopic(spec: TopicSpec): Promise<void> {
     await this.askAny(`create topic "${spec.topic}"`, createTopicRequest(spec));
     await this.offset({ topic: spec.topic, partition: 0 }, 'start'); // Waits for a leader.
+  }
+
+  deleteTopic(topic: string): Promise<void> {
+    return this.askAny(`delete topic "${topic}"`, deleteTopicRequest(topic));
   }
 
   topicConfig(topic: string): Promise<Record<string, string>> {

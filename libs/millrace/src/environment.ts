@@ -1,4 +1,4 @@
-import { type Duration, InvalidOptionError, show, typeOf } from '@millrace/base';
+import { type Duration, InvalidOptionError, show, typeOf, variable } from '@millrace/base';
 import {
   collectionSource,
   type Elements,
@@ -34,7 +34,6 @@ import {
   resolveOptions,
   toCheckpointInterval,
   toParallelism,
-  variable,
 } from './options';
 
 /** Where a job is described, and then run. Nothing connects before `execute`. */

@@ -1,3 +1,17 @@
+export type {
+  CheckpointFigures,
+  DeadLetter,
+  Diagnosis,
+  FailureDetails,
+  HistoryPoint,
+  JobDetails,
+  JobInspector,
+  KeyState,
+  OperatorDetails,
+  PartitionDetails,
+  ReplicaDetails,
+  SubtaskDetails,
+} from '@millrace/admin';
 export {
   BadRecordError,
   type Duration,
@@ -53,6 +67,7 @@ export {
   ContinuousEventTimeTrigger,
   ContinuousProcessingTimeTrigger,
   type CoProcessFunction,
+  type Counter,
   CountEvictor,
   CountTrigger,
   DeltaEvictor,
@@ -72,6 +87,7 @@ export {
   ListStateDescriptor,
   type MapState,
   MapStateDescriptor,
+  type MetricGroup,
   type OnMergeContext,
   type OnTimerContext,
   OutputTag,
@@ -95,7 +111,9 @@ export {
   type Source,
   type StateAccess,
   type StateDescriptor,
+  type StateEntry,
   type StateOptions,
+  type StateTimer,
   TimeEvictor,
   type TimerService,
   type TimestampAssigner,
@@ -108,6 +126,7 @@ export {
   TumblingProcessingTimeWindows,
   type ValueState,
   ValueStateDescriptor,
+  type VersionedStateOptions,
   type WatermarkGenerator,
   type WatermarkOutput,
   WatermarkStrategy,
@@ -145,6 +164,7 @@ export { type InMemoryInput, InMemoryKafka, type InMemoryRecord } from '@millrac
 export type { RedisClusterConfig, RedisConfig } from '@millrace/redis';
 export { StreamExecutionEnvironment } from './environment';
 export { ExecutionConfig } from './execution-config';
-export type { JobClient, JobExecutionResult, JobStatus } from './job-client';
+export { HttpEndpoint, type HttpMiddleware, type HttpOptions } from './http-endpoint';
+export { inspectJob, type JobClient, type JobExecutionResult, type JobStatus } from './job-client';
 export type { JobDefinition } from './job-definition';
 export type { EnvironmentOptions, JobOptions, LocalEnvironmentOptions } from './options';

@@ -1,5 +1,5 @@
-import { ignore } from '@millrace/base';
-import type { Replica } from '@millrace/runtime';
+import type { JobInspector, ReplicaInspector } from '@millrace/admin';
+import { ignore, InvalidOptionError } from '@millrace/base';
 
 /** `RESTARTING`: this replica is going back to its last checkpoint. `FINISHED`: the input has ended, or it was stopped. */
 export type JobStatus = 'RUNNING' | 'RESTARTING' | 'FINISHED' | 'CANCELED' | 'FAILED';
@@ -27,26 +27,45 @@ export interface JobClient {
   cancel(): Promise<void>;
 }
 
-export function clientOf(replica: Replica, jobName: string, elapsedMs: () => number): JobClient {
-  const result = replica.done.then((): JobExecutionResult => {
+const inspectors = new WeakMap<JobClient, JobInspector>();
+
+/** The whole job's figures, state and dead letters, as the dashboard has them. */
+export function inspectJob(client: JobClient): JobInspector {
+  const inspector = inspectors.get(client);
+  if (inspector) return inspector;
+  throw new InvalidOptionError('inspectJob takes the client of a job that has started, as executeAsync returns it.');
+}
+
+/** `release` gives up what outlives the replica. A job that has failed keeps that until it is stopped, so that it can be looked at. */
+export function clientOf(
+  inspector: ReplicaInspector,
+  elapsedMs: () => number,
+  release: () => Promise<void>,
+): JobClient {
+  const { replica, name: jobName } = inspector;
+  const result = replica.done.then(async (): Promise<JobExecutionResult> => {
     const [netRuntimeMs, { accumulators }] = [Math.round(elapsedMs()), replica];
+    await release();
     const getAccumulatorResult = <T>(name: string): T | undefined =>
       Object.hasOwn(accumulators, name) ? (accumulators[name] as T) : undefined;
     return { jobName, netRuntimeMs, accumulators, getNetRuntime: () => netRuntimeMs, getAccumulatorResult };
   });
   result.catch(ignore);
-  return {
+  const client: JobClient = {
     jobName,
     getJobStatus: async () => replica.status,
     getJobExecutionResult: () => result,
     async stop() {
-      if (replica.status === 'FAILED' || replica.status === 'CANCELED') return;
+      if (replica.status === 'FAILED' || replica.status === 'CANCELED') return release();
       replica.stop();
-      await replica.done;
+      await result.finally(release);
     },
     async cancel() {
       replica.cancel();
       await replica.done.catch(ignore);
+      await release();
     },
   };
+  inspectors.set(client, inspector);
+  return client;
 }

@@ -1,17 +1,33 @@
 // Where the runtime meets the adapters of its ports.
 import { createHash, randomBytes } from 'node:crypto';
-import { ignore, InvalidJobError, InvalidOptionError, type Logger, messageOf, prefixed, show } from '@millrace/base';
-import type { JobPlan } from '@millrace/core';
+import { hostname } from 'node:os';
+import { PLAN_VARIABLE, ReplicaInspector } from '@millrace/admin';
+import {
+  ignore,
+  InvalidJobError,
+  InvalidOptionError,
+  type Logger,
+  messageOf,
+  prefixed,
+  show,
+  variable,
+} from '@millrace/base';
+import { type JobPlan, outlineOf } from '@millrace/core';
 import { KafkaLog } from '@millrace/kafka';
 import { InMemoryKafka, MemoryLog, MemoryStore, systemClock } from '@millrace/memory';
+import type { Log } from '@millrace/ports';
 import { RedisStore } from '@millrace/redis';
-import { Replica, topicsOfJob } from '@millrace/runtime';
+import { JOB_NAME, Replica, type Reporting, topicsOfJob } from '@millrace/runtime';
 import { clientOf, type JobClient } from './job-client';
 import type { Config } from './options';
+import { tellPlan } from './plan-only';
+import { useEndpoint } from './shared-endpoints';
+import { processVitals } from './vitals';
 
-/** No dot, so that no job's prefix of topics and transactional ids covers another's. */
-const CLUSTER_NAME = /^[\w-]{1,200}$/;
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
+
+/** A dashboard wants fresh figures. Without one, they only have to serve `millrace status`. */
+const REPORT_INTERVAL_MS = { withHttp: 1000, without: 5000 };
 
 const uniqueId = (): string => randomBytes(8).toString('hex');
 
@@ -21,38 +37,67 @@ export async function launch(
   jobName: string | undefined,
 ): Promise<JobClient> {
   const plan = planFor(config.parallelism ?? Infinity);
+  const { parallelism, dropState } = config;
+  const planDescriptor = variable(PLAN_VARIABLE);
+  if (planDescriptor !== undefined)
+    return tellPlan(Number(planDescriptor), { name: jobName ?? '', parallelism, dropState, outline: outlineOf(plan) });
   checkGroups(plan, config);
   const name = storedName(jobName, config);
   if (!config.kafka) refuseKafkaUsers(plan, config);
   checkDeadLetterTopic(plan, name, config);
-  const { kafka = new InMemoryKafka(), redis } = config;
+
+  const startedAtMs = systemClock.elapsedMs();
+  const http = await useEndpoint(config.http, config.logger);
+  const release = async (): Promise<void> => http?.release();
+  const named = jobName === undefined ? config.logger : prefixed(config.logger, `Job ${JSON.stringify(jobName)}: `);
+  // Locally there are no takeovers to tell of, unless somebody is watching.
+  const logger: Logger = config.isLocal && !http ? { ...prefixed(named, ''), log: ignore } : named;
+  try {
+    const starting = start(planFor, config, { name, shownName: jobName ?? name, logger, hasHttp: http !== undefined });
+    const inspector = await (http?.endpoint.server.add(starting) ?? starting);
+    const { replica } = inspector;
+    replica.done.catch((error: unknown) => replica.status === 'FAILED' && logger.error(`Stopped. ${messageOf(error)}`));
+    if (config.handleSignals) stopOnSignals(replica);
+    return clientOf(inspector, () => systemClock.elapsedMs() - startedAtMs, release);
+  } catch (error) {
+    await release();
+    throw error;
+  }
+}
+
+async function start(
+  planFor: (parallelism: number) => JobPlan,
+  config: Config,
+  { name, shownName, logger, hasHttp }: { name: string; shownName: string; logger: Logger; hasHttp: boolean },
+): Promise<ReplicaInspector> {
+  const { kafka = new InMemoryKafka(), redis, replicaId } = config;
   if (!config.kafka) (kafka as InMemoryKafka).broker.isEverReplayed = false;
   const clock = systemClock;
-  const named = jobName === undefined ? config.logger : prefixed(config.logger, `Job ${JSON.stringify(jobName)}: `);
-  // Locally there are no takeovers to tell of.
-  const logger: Logger = config.isLocal ? { ...prefixed(named, ''), log: ignore } : named;
-
-  const startedAtMs = clock.elapsedMs();
-  const { parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups, deadLetterTopic, replicaId } =
+  const isInMemory = kafka instanceof InMemoryKafka;
+  const createLog = (): Log => (isInMemory ? new MemoryLog(kafka.broker) : new KafkaLog(kafka, clock));
+  const createStore = redis === undefined ? undefined : (): RedisStore => new RedisStore(redis, clock);
+  const reporting: Reporting = {
+    name: replicaId ?? `${hostname()}:${process.pid}`,
+    intervalMs: hasHttp ? REPORT_INTERVAL_MS.withHttp : isInMemory ? undefined : REPORT_INTERVAL_MS.without,
+    trims: isInMemory,
+    vitals: processVitals(),
+  };
+  const { parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups, deadLetterTopic, dropState } =
     config;
   const replica = await Replica.start(
     planFor,
-    { name, parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes, groups, deadLetterTopic, replicaId },
     {
-      log: kafka instanceof InMemoryKafka ? new MemoryLog(kafka.broker) : new KafkaLog(kafka, clock),
-      store: redis === undefined ? new MemoryStore() : new RedisStore(redis, clock),
-      clock,
-      logger,
-      uniqueId,
+      ...{ name, parallelism, checkpointIntervalMs, sessionTimeoutMs, stateCacheBytes },
+      ...{ groups, deadLetterTopic, dropState, replicaId, hasStore: redis !== undefined },
     },
+    { log: createLog(), store: createStore?.() ?? new MemoryStore(), clock, logger, uniqueId },
+    reporting,
   );
-  replica.done.catch((error: unknown) => replica.status === 'FAILED' && logger.error(`Stopped. ${messageOf(error)}`));
-  if (config.handleSignals) stopOnSignals(replica);
-  return clientOf(replica, jobName ?? name, () => clock.elapsedMs() - startedAtMs);
+  return new ReplicaInspector(shownName, replica, createLog, createStore);
 }
 
 function storedName(jobName: string | undefined, { isLocal }: Config): string {
-  if (typeof jobName === 'string' && CLUSTER_NAME.test(jobName)) return jobName;
+  if (typeof jobName === 'string' && JOB_NAME.test(jobName)) return jobName;
   if (isLocal)
     return `local-${jobName === undefined ? uniqueId() : createHash('sha256').update(String(jobName)).digest('hex').slice(0, 16)}`;
   throw new InvalidOptionError(

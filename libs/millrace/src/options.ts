@@ -10,12 +10,14 @@ import {
   toBytes,
   toCount,
   toMillis,
-  typeOf,
+  variable,
 } from '@millrace/base';
+import { checkKafkaConfig } from '@millrace/kafka';
 import { InMemoryKafka } from '@millrace/memory';
 import { checkRedisConfig, type RedisConfig } from '@millrace/redis';
 import { MAX_PARALLELISM } from '@millrace/runtime';
 import type { KafkaConfig } from 'kafkajs';
+import { HttpEndpoint, type HttpOptions } from './http-endpoint';
 
 /** The options that one job of an application can have for itself. An option that is left out comes from its variable. */
 export interface JobOptions {
@@ -34,6 +36,11 @@ export interface JobOptions {
   slotSharingGroups?: readonly string[];
   /** An existing topic for bad records, written exactly once like any output. Default: a bad record stops the job. */
   deadLetterTopic?: string;
+  /**
+   * What an upgrade may leave behind: uids of operators that the job no longer has, whose stored data is then deleted,
+   * and declared states as `'uid/name'`. Default: none, so such a build is refused.
+   */
+  dropState?: readonly string[];
 }
 
 export interface EnvironmentOptions extends JobOptions {
@@ -46,6 +53,8 @@ export interface EnvironmentOptions extends JobOptions {
    * resumes at once, without waiting for its `sessionTimeout`. `MILLRACE_REPLICA_ID`. Default: none.
    */
   replicaId?: string;
+  /** Probes, metrics, REST API and dashboard. `false` turns them off, whatever the variables say. Default: off, unless they name a port. */
+  http?: HttpOptions | HttpEndpoint | false;
   /** Default: stderr. */
   logger?: Logger;
   /** Whether SIGTERM and SIGINT stop a running job. Default: `true`. */
@@ -68,6 +77,8 @@ export interface Config {
   readonly stateCacheBytes: number;
   readonly groups: readonly string[] | undefined;
   readonly deadLetterTopic: string | undefined;
+  readonly dropState: readonly string[] | undefined;
+  readonly http: HttpOptions | HttpEndpoint | false;
   parallelism: number | undefined;
   checkpointIntervalMs: number;
 }
@@ -81,23 +92,16 @@ const NAMES = [
   'stateCacheSize',
   'slotSharingGroups',
   'deadLetterTopic',
+  'dropState',
   'replicaId',
+  'http',
   'logger',
   'handleSignals',
-];
-
-/** kafkajs ignores others, so a misspelt `ssl` would mean plain text. */
-const KAFKA_NAMES = [
-  ...['brokers', 'ssl', 'sasl', 'clientId', 'connectionTimeout', 'authenticationTimeout', 'reauthenticationThreshold'],
-  ...['requestTimeout', 'enforceRequestTimeout', 'retry', 'socketFactory', 'logLevel', 'logCreator'],
 ];
 
 export const toParallelism = (value: number | string, what: string): number => toCount(value, what, MAX_PARALLELISM);
 /** Twice this has to fit into Kafka's default limit on a transaction, which is 15 minutes. */
 export const toCheckpointInterval = (value: Duration, what: string): number => toMillis(value, what, 1, 5 * 60_000);
-
-/** An empty variable counts as not set, as templates often leave them so. */
-export const variable = (name: string): string | undefined => process.env[name]?.trim() || undefined;
 
 export function resolveOptions(options: EnvironmentOptions, isLocal: boolean): Config {
   checkOptionNames(options, NAMES, 'Millrace');
@@ -110,7 +114,11 @@ export function resolveOptions(options: EnvironmentOptions, isLocal: boolean): C
     if (option !== undefined) return parse(option as NonNullable<EnvironmentOptions[Name]>, `The option ${name}`);
     return text === undefined ? undefined : parse(text, variableName);
   };
-  const { logger = stderrLogger, handleSignals = true, deadLetterTopic } = options;
+  const { logger = stderrLogger, handleSignals = true, deadLetterTopic, dropState, http = {} } = options;
+  if (dropState !== undefined && !(Array.isArray(dropState) && dropState.every((each) => typeof each === 'string')))
+    throw new InvalidOptionError(
+      `The option dropState is ${show(dropState)}. Give a list of uids, such as ["old-window"].`,
+    );
   if (deadLetterTopic !== undefined) checkTopicName(deadLetterTopic, 'The option deadLetterTopic');
   if (![logger?.log, logger?.warn, logger?.error].every((method) => typeof method === 'function')) {
     throw new InvalidOptionError('The option logger must have the methods log, warn and error, as console has.');
@@ -139,6 +147,8 @@ export function resolveOptions(options: EnvironmentOptions, isLocal: boolean): C
     logger,
     handleSignals,
     deadLetterTopic,
+    dropState,
+    http: http === false || http instanceof HttpEndpoint ? http : new HttpEndpoint(http).options,
     parallelism: setting('parallelism', 'MILLRACE_PARALLELISM', toParallelism) ?? (isLocal ? 1 : undefined),
     checkpointIntervalMs: setting('checkpointInterval', 'MILLRACE_CHECKPOINT_INTERVAL', toCheckpointInterval) ?? 100,
     sessionTimeoutMs:
@@ -165,32 +175,5 @@ function toGroups(value: readonly string[] | string, what: string): readonly str
   throw new InvalidOptionError(`${what} is ${show(value)}. Give a list of names, such as ["default"].`);
 }
 
-function toKafka(value: KafkaConfig | InMemoryKafka | string, what: string): KafkaConfig | InMemoryKafka {
-  if (value instanceof InMemoryKafka) return value;
-  const config =
-    typeof value === 'string'
-      ? {
-          brokers: value
-            .split(',')
-            .map((broker) => broker.trim())
-            .filter(Boolean),
-        }
-      : value;
-  const brokers: unknown = config?.brokers;
-  if (brokers !== undefined) checkOptionNames(config, KAFKA_NAMES, what);
-  if (typeof brokers === 'function') return config;
-  if (!Array.isArray(brokers) || brokers.length === 0) {
-    throw new InvalidOptionError(
-      `${what} has no list of brokers (found ${typeOf(brokers)}). Give { brokers: ["host:9092"] }.`,
-    );
-  }
-  for (const broker of brokers) {
-    const port = Number(/^[^\s:/@]+:(\d+)$/.exec(String(broker))?.[1]);
-    if (!(port >= 1 && port <= 65_535)) {
-      throw new InvalidOptionError(
-        `${what} has the broker ${show(String(broker).replace(/.*@/, '...@'))}. Give host:port, such as "localhost:9092".`,
-      );
-    }
-  }
-  return config;
-}
+const toKafka = (value: KafkaConfig | InMemoryKafka | string, what: string): KafkaConfig | InMemoryKafka =>
+  value instanceof InMemoryKafka ? value : checkKafkaConfig(value, what);

@@ -1,6 +1,7 @@
 import { Inject, Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { InMemoryKafka, type JobClient, StreamExecutionEnvironment } from 'millrace';
+import { HttpService } from './http.service';
 import { type FoundJob, JobExplorer } from './job.explorer';
 import { JobRegistry } from './job.registry';
 import { MILLRACE_OPTIONS, type MillraceModuleOptions } from './millrace.options';
@@ -14,6 +15,7 @@ export class JobRunnerService implements OnApplicationBootstrap, OnModuleDestroy
     @Inject(MILLRACE_OPTIONS) private readonly options: MillraceModuleOptions,
     @Inject(JobExplorer) private readonly explorer: JobExplorer,
     @Inject(JobRegistry) private readonly registry: JobRegistry,
+    @Inject(HttpService) private readonly http: HttpService,
     @Inject(ModulesContainer) modules: ModulesContainer,
   ) {
     // Nest starts modules by falling distance from the root, and destroys them in the opposite order. Ours goes last,
@@ -37,9 +39,11 @@ export class JobRunnerService implements OnApplicationBootstrap, OnModuleDestroy
     // Every job is described before any connects, so that a mistake in one starts none.
     const environments = await Promise.all(jobs.map((job) => this.describe(job)));
     try {
+      await this.http.listen();
       for (const [index, env] of environments.entries()) this.watch(await env.executeAsync(jobs[index].options.name));
     } catch (error) {
       await this.stopAll();
+      await this.http.onApplicationShutdown();
       throw error;
     }
   }
@@ -59,6 +63,7 @@ export class JobRunnerService implements OnApplicationBootstrap, OnModuleDestroy
       ...this.options,
       ...Object.fromEntries(overrides),
       logger: this.options.logger ?? new Logger('Millrace'),
+      http: this.http.endpoint,
       handleSignals: false,
     });
     await definition.define(env);

@@ -1,5 +1,7 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { DiscoveryModule } from '@nestjs/core';
+import { HttpService } from './http.service';
+import { JobInspectorService } from './job-inspector.service';
 import { JobRunnerService } from './job-runner.service';
 import { JobExplorer } from './job.explorer';
 import { JobRegistry } from './job.registry';
@@ -23,7 +25,7 @@ function moduleWith(options: Provider, imports: NonNullable<DynamicModule['impor
     module: MillraceModule,
     global: true,
     imports: [DiscoveryModule, ...imports],
-    providers: [options, JobExplorer, JobRegistry, JobRunnerService],
-    exports: [JobRegistry],
+    providers: [options, HttpService, JobExplorer, JobInspectorService, JobRegistry, JobRunnerService],
+    exports: [JobInspectorService, JobRegistry],
   };
 }

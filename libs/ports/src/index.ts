@@ -19,7 +19,17 @@ export { missingTopic } from './log/missing-topic';
 export { type RecordBlock, type RecordHeader, storedAt, type StoredBlock } from './log/record-block';
 export { RecordCursor } from './log/record-cursor';
 export { rawBytes, RecordWriter, type ValueWriter } from './log/record-writer';
-export { type Change, ChangeKind, keyOfTimerMember, packChange, timerMember, unpackChanges } from './store/changes';
+export { ChangeCursor } from './store/change-cursor';
+export {
+  type Change,
+  ChangeKind,
+  keyOfTimerMember,
+  operatorOfRecord,
+  ownerOfRecord,
+  packChange,
+  timerMember,
+  unpackChanges,
+} from './store/changes';
 export {
   MAX_LOAD_BYTES,
   type Positioned,

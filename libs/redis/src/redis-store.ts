@@ -1,4 +1,4 @@
-import type { Clock, StateStore, SubtaskStore } from '@millrace/ports';
+import type { Clock, StateStore } from '@millrace/ports';
 import type { RedisConfig } from './redis-config';
 import { RedisConnection } from './redis-connection';
 import { RedisSubtaskStore } from './redis-subtask-store';
@@ -19,7 +19,11 @@ export class RedisStore implements StateStore {
     this.connection.close();
   }
 
-  subtask(job: { name: string; id: string }, index: number): SubtaskStore {
+  subtask(job: { name: string; id: string }, index: number): RedisSubtaskStore {
     return new RedisSubtaskStore(this.connection.run, `millrace:{${job.name}:${job.id}:${index}}:`);
+  }
+
+  remove(job: { name: string; id: string }, index: number): Promise<void> {
+    return this.subtask(job, index).remove();
   }
 }

@@ -41,6 +41,12 @@ export class RedisSubtaskStore implements SubtaskStore {
     return position;
   }
 
+  /** The position goes first, so that what an interruption leaves is never trusted. */
+  async remove(): Promise<void> {
+    await this.run('forget', []);
+    await this.discard('*');
+  }
+
   private async discard(incarnation: string): Promise<void> {
     let cursor = '0';
     do {

@@ -126,6 +126,8 @@ const discard = `
 if position[2] ~= ARGV[1] then redis.call('UNLINK', unpack(ARGV, 2)) end
 return { position }`;
 
+const forget = `redis.call('UNLINK', meta) return { position }`;
+
 /** ARGV: a cursor and a pattern. As a script, so that on a Cluster it runs on the subtask's node. */
 const scan = `return { position, redis.call('SCAN', ARGV[1], 'MATCH', ARGV[2], 'COUNT', 1000) }`;
 
@@ -135,7 +137,7 @@ const withPrelude = <Name extends string>(bodies: Record<Name, string>): Record<
     string
   >;
 
-export const SCRIPTS = withPrelude({ barrier, load, timers, apply, rebuild, discard, scan });
+export const SCRIPTS = withPrelude({ barrier, load, timers, apply, rebuild, discard, forget, scan });
 export type ScriptName = keyof typeof SCRIPTS;
 
 /** The command that a script was running, from the line that Redis's error names. */

@@ -1,2 +1,44 @@
-export { type JobSettings, MAX_PARALLELISM, type Services, topicsOfJob } from './job';
+export {
+  type Barrier,
+  type Counts,
+  decodeBarrier,
+  type InputSnapshot,
+  newBarrier,
+  writeBarrier,
+} from './checkpoint/barrier';
+export { NOTE_PREFIX } from './dead-letters/letter';
+export { GapError, readRecords } from './input/read-records';
+export { type Job, JOB_NAME, type JobSettings, MAX_PARALLELISM, type Services, topicsOfJob } from './job';
+export { createManifestTopic, createStateTopics, tombstoneRetentionOf } from './manifest/job-topics';
+export {
+  appendRecord,
+  buildIn,
+  type BuildRecord,
+  graphsIn,
+  type JobRecord,
+  type ManifestRecord,
+  rangesIn,
+  readManifest,
+  type ReplayRecord,
+  type SourceRange,
+} from './manifest/records';
+export { findSourceTopics, kafkaSourcesOf, type PartitionCounts, partitionsOfSource } from './manifest/source-topics';
+export { fingerprintOf, storedOperatorsOf } from './manifest/stored-operators';
+export { checkBuild, checkRestored } from './manifest/upgrade';
+export { addCounts, NO_COUNTS } from './monitor/meters';
+export {
+  type CheckpointFigures,
+  type Failure,
+  nodesOf,
+  type OperatorNode,
+  type PartitionDetails,
+  type ReplicaReport,
+  type SubtaskReport,
+} from './monitor/report';
+export type { Reporting } from './monitor/reporter';
 export { Replica, type ReplicaStatus } from './replica';
+export { type Frame, FrameContents, FrameWriter, parseFrame } from './shuffle/frame';
+export { type Channel, channelsOf, freshSnapshot, nameHeldFrame } from './shuffle/inbox';
+export { inputsOf } from './subtask/activity';
+export { Origin, type Place } from './subtask/origin';
+export { decodeVersioned, encodeVersioned } from './versioned-json';

@@ -3,6 +3,7 @@ import type { JobPlan } from '@millrace/core';
 import type { Clock, Log, StateStore } from '@millrace/ports';
 import type { KnownRules } from './checkpoint/topic-rules';
 import type { Manifest } from './manifest/manifest';
+import type { Monitor } from './monitor/monitor';
 
 /** All that the runtime knows of the world outside. A replica connects the log and the store, and closes them. */
 export interface Services {
@@ -27,6 +28,10 @@ export interface JobSettings {
   readonly groups?: readonly string[];
   /** `undefined`: a bad record stops the job. */
   readonly deadLetterTopic?: string;
+  /** The uids, and states as `uid/name`, that this build may leave behind. */
+  readonly dropState?: readonly string[];
+  /** Its store outlives the process. */
+  readonly hasStore?: boolean;
 }
 
 /** A job that has been started on this replica. */
@@ -39,13 +44,18 @@ export interface Job extends Services {
   readonly transactionalId: string;
   /** What this replica has learnt of the topics that it writes to. It outlives a worker. */
   readonly topicRules: KnownRules;
+  readonly monitor: Monitor;
 }
 
 export interface JobTopics {
   readonly manifest: string;
   readonly changelog: string;
   readonly shuffle: string;
+  readonly reports: string;
 }
+
+/** No dot, so that no job's prefix of topics and transactional ids covers another's. */
+export const JOB_NAME = /^[\w-]{1,200}$/;
 
 export const MAX_PARALLELISM = 1024;
 
@@ -53,6 +63,7 @@ export const topicsOfJob = (name: string): JobTopics => ({
   manifest: `${name}.manifest`,
   changelog: `${name}.changelog`,
   shuffle: `${name}.shuffle`,
+  reports: `${name}.millrace-reports`,
 });
 
 /** A transaction lives for one interval and one commit. */

@@ -11,6 +11,9 @@ import { type Job, type JobSettings, type Services, topicsOfJob, transactionTime
 import { openManifest } from './manifest/manifest';
 import { checkTopicsExist } from './manifest/job-topics';
 import { findSourceTopics, kafkaSourcesOf, namedTopics } from './manifest/source-topics';
+import { Monitor } from './monitor/monitor';
+import type { ReplicaReport } from './monitor/report';
+import { Reporter, type Reporting } from './monitor/reporter';
 import { SkipCounter } from './worker/skip-counter';
 import { type ReplicaParts, Worker } from './worker/worker';
 
@@ -28,11 +31,14 @@ export class Replica {
   accumulators: Record<string, unknown> = {};
   /** Settles once everything is closed. Resolves if the job has ended or `stop` has handed the work over. */
   readonly done: Promise<void>;
+  readonly reporter: Reporter;
 
   private readonly controller = new AbortController();
   private readonly wakeup = new Wakeup();
   private worker: Worker | undefined;
   private isStopping = false;
+  /** Known a little before everything is closed. */
+  private outcome: ReplicaStatus | undefined;
   private mayHaveOpenTransaction = false;
 
   /** Resolves once the servers have answered and the job's topics are in place. On failure it leaves nothing open. */
@@ -40,6 +46,7 @@ export class Replica {
     planFor: (parallelism: number) => JobPlan,
     settings: JobSettings,
     services: Services,
+    reporting: Reporting = { name: settings.name },
   ): Promise<Replica> {
     const { log, store } = services;
     try {
@@ -62,20 +69,39 @@ export class Replica {
       }
       const { manifest, plan } = await openManifest(services, settings, planFor, counts, new AbortController().signal);
       const transactionalId = `${settings.name}.${services.uniqueId()}`;
-      const job: Job = { ...services, plan, settings, manifest, topics, transactionalId, topicRules: new KnownRules() };
+      const [topicRules, monitor] = [new KnownRules(), new Monitor(plan, services.logger)];
+      const job: Job = { ...services, plan, settings, manifest, topics, transactionalId, topicRules, monitor };
       const membership = new Membership(job, counts);
       const [committer, strays] = [new Committer(job, membership), new StrayTransactions(job, membership)];
-      return new Replica({ job, membership, committer, strays, skips: new SkipCounter(job.logger) });
+      return new Replica({ job, membership, committer, strays, skips: new SkipCounter(job.logger) }, reporting);
     } catch (error) {
       await Promise.allSettled([log.close(), store.close()]);
       throw isLogError(error) ? new MillraceError('UNREACHABLE', error.message, { cause: error }) : error;
     }
   }
 
-  private constructor(private readonly parts: ReplicaParts) {
+  private constructor(
+    private readonly parts: ReplicaParts,
+    reporting: Reporting,
+  ) {
+    this.reporter = new Reporter(parts.job, parts.membership, reporting, () => this.reportedStatus);
     setMaxListeners(0, this.controller.signal);
     this.done = this.run();
     this.done.catch(ignore);
+  }
+
+  get job(): Job {
+    return this.parts.job;
+  }
+
+  /** It has joined the group and has not been told to leave, whether or not it has subtasks or its servers answer now. */
+  get isReady(): boolean {
+    return this.job.monitor.rebalances > 0 && !this.isStopping && (this.outcome ?? 'FINISHED') === 'FINISHED';
+  }
+
+  private get reportedStatus(): ReplicaReport['status'] {
+    const status = this.outcome ?? this.status;
+    return status === 'CANCELED' || (status === 'FINISHED' && this.isStopping) ? 'STOPPED' : status;
   }
 
   /** Checkpoints, and leaves the group. No window fires for it. */
@@ -103,9 +129,8 @@ export class Replica {
   private async run(): Promise<void> {
     const { membership, job, skips } = this.parts;
     const { signal } = this.controller;
-    membership
-      .run(signal, () => (this.worker?.wake(), this.wakeup.wake()))
-      .catch((error: unknown) => this.abort(error));
+    membership.run(signal, this.onMembershipChange).catch((error: unknown) => this.abort(error));
+    const reporting = this.reporter.run(signal);
     let outcome: ReplicaStatus = 'FINISHED';
     const supervising = this.supervise();
     try {
@@ -113,16 +138,25 @@ export class Replica {
       job.logger.log(this.isStopping ? 'Stopped at a checkpoint, and handed its work over.' : 'Its input has ended.');
     } catch (error) {
       outcome = error instanceof MillraceError && error.code === 'CANCELED' ? 'CANCELED' : 'FAILED';
+      if (outcome === 'FAILED') job.monitor.noteFailure(error, job.clock.nowMs(), true);
       throw error;
     } finally {
+      this.outcome = outcome;
       this.abort(undefined);
       skips.report();
       // The worker may still be closing its operators.
-      await settledWithin(job.clock, FAREWELL_TIMEOUT_MS, Promise.allSettled([this.sayFarewell(), supervising]));
+      const lastReport = Promise.allSettled([supervising, reporting]).then(() => this.reporter.publish());
+      await settledWithin(job.clock, FAREWELL_TIMEOUT_MS, Promise.allSettled([this.sayFarewell(), lastReport]));
       await Promise.allSettled([job.log.close(), job.store.close()]);
       this.status = outcome;
     }
   }
+
+  private readonly onMembershipChange = (): void => {
+    if (this.parts.membership.current) this.job.monitor.rebalances++;
+    this.worker?.wake();
+    this.wakeup.wake();
+  };
 
   /** Dropping everything and taking the subtasks over from ourselves is the only way that we recover. */
   private async supervise(): Promise<void> {
@@ -136,6 +170,7 @@ export class Replica {
         if (!isLogError(error)) throw error;
         if (this.isStopping) throw lastCheckpointFailed(error.message);
         this.status = 'RESTARTING';
+        this.job.monitor.noteFailure(error, clock.nowMs(), false);
         logger.warn(`Going back to the last checkpoint. ${error.message}`);
         delayMs = this.worker?.hasCommitted ? 0 : Math.min(2 * delayMs + 50, MAX_RESTART_DELAY_MS);
         this.worker = undefined;

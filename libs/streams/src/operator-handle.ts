@@ -1,5 +1,5 @@
-import { type Duration, InvalidJobError, InvalidOptionError, show, toCount, toMillis } from '@millrace/base';
-import type { GraphNode } from '@millrace/core';
+import { type Duration, InvalidJobError, InvalidOptionError, show, toCount, toMillis, typeOf } from '@millrace/base';
+import { type GraphNode, StateDescriptor } from '@millrace/core';
 
 const MAX_UID_BYTES = 255;
 
@@ -27,6 +27,27 @@ export class OperatorHandle {
       );
     }
     node.uid = uid;
+    return this;
+  }
+
+  /**
+   * Tells the check of an upgrade which state the operator's function uses, which it cannot see otherwise. A build that
+   * loses one of these, changes its kind or lowers its version is then refused, and one that raises it takes all subtasks at once.
+   */
+  declareState(...descriptors: StateDescriptor<unknown>[]): this {
+    const node = this.nodeFor('declareState');
+    if (node.layout !== 'entries' && !node.hasOwnState) {
+      throw new InvalidJobError(
+        `This ${node.kind} has no state with descriptors. Call declareState on a process function, a rich function or a window after keyBy.`,
+      );
+    }
+    const declared = descriptors.map((descriptor) => {
+      if (!(descriptor instanceof StateDescriptor))
+        throw new InvalidOptionError(`declareState takes state descriptors, but got ${typeOf(descriptor)}.`);
+      const { name, kind, version } = descriptor;
+      return { name, kind, version };
+    });
+    node.states = [...(node.states ?? []), ...declared].sort((a, b) => (a.name < b.name ? -1 : 1));
     return this;
   }
 

@@ -23,6 +23,7 @@ import {
   type ReduceFunction,
   reducing,
   SlicedWindowOperator,
+  elementsInPart,
   slicedWindowsOf,
   SlidingEventTimeWindows,
   SlidingProcessingTimeWindows,
@@ -123,6 +124,7 @@ export class WindowSettings<T> {
       arrangement:
         sliced && `slices shared by windows of ${sliced.sizeMs} ms every ${sliced.slideMs} ms from ${sliced.offsetMs}`,
       createCombiner: sliced && (() => new WindowCombiner(aggregation!, sliced, spec.lateTag !== undefined)),
+      weigh: sliced && elementsInPart,
       inputs: [...this.parts.inputs],
       layout: 'entries',
       isSingle: kind === 'windowAll',

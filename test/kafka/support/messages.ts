@@ -34,6 +34,7 @@ export const MESSAGES = {
   ApiVersions: [18, {}, { code: 'i16', apis: [{ key: 'i16', min: 'i16', max: 'i16' }], throttle: 'i32' }],
   CreateTopics: [19, { topics: [{ topic: 'string', count: 'i32', copies: 'i16', assignments: ['i32'], configs: [{ name: 'string', value: 'string' }] }] },
     { throttle: 'i32', topics: [{ topic: 'string', code: 'i16', message: 'string' }] }],
+  DeleteTopics: [20, { topics: ['string'], timeout: 'i32' }, { throttle: 'i32', topics: [{ topic: 'string', code: 'i16' }] }],
   DeleteRecords: [21, { topics: topics({ offset: 'i64' }), timeout: 'i32' }, throttled({ start: 'i64', code: 'i16' })],
   InitProducerId: [22, { transactionalId: 'string', timeout: 'i32' }, { ...outcome, producerId: 'i64', epoch: 'i16' }],
   OffsetForLeaderEpoch: [23, { replica: 'i32', topics: topics({ leaderEpoch: 'i32', pastEpoch: 'i32' }) },
@@ -47,6 +48,7 @@ export const MESSAGES = {
     { throttle: 'i32', results: [{ code: 'i16', message: 'string', type: 'i8', name: 'string',
       configs: [{ name: 'string', value: 'string', readOnly: 'i8', source: 'i8', sensitive: 'i8', synonyms: ['i8'] }] }] }],
   SaslAuthenticate: [36, { bytes: 'bytes' }, { code: 'i16', message: 'string', bytes: 'bytes', lifetime: 'i64' }],
+  DeleteGroups: [42, { groups: ['string'] }, { throttle: 'i32', groups: [{ groupId: 'string', code: 'i16' }] }],
   ListTransactions: [66, { states: ['string'] },
     { ...outcome, unknownStates: ['string'], transactions: [{ transactionalId: 'string', producerId: 'i64', state: 'string' }] }, true],
 };

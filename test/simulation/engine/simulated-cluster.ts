@@ -43,7 +43,7 @@ export class SimulatedCluster {
     return this.processes.filter(({ isKilled, isDone }) => !isKilled && !isDone);
   }
 
-  start(settings = {}) {
+  start(settings = {}, reporting = undefined) {
     const process = new SimulatedProcess(this, `replica ${this.processes.length + 1}`);
     this.processes.push(process);
     const env = StreamExecutionEnvironment.createLocalEnvironment();
@@ -65,6 +65,7 @@ export class SimulatedCluster {
         logger: { log: write, warn: write, error: write },
         uniqueId: () => `id${++this.ids}`,
       },
+      reporting,
     )
       .then((replica) => (process.replica = replica).done)
       .catch((error) => (process.error = error))

@@ -33,6 +33,13 @@ export interface Combiner {
   release(watermarkMs: number, send: (key: Key, value: unknown, timestampMs: number) => void): void;
 }
 
+/** A descriptor, as far as an upgrade depends on it. */
+export interface DeclaredState {
+  readonly name: string;
+  readonly kind: string;
+  readonly version: number;
+}
+
 /** What users set on an operator. */
 export interface NodeSettings {
   uid?: string;
@@ -42,6 +49,7 @@ export interface NodeSettings {
   group?: string;
   /** `head`: it begins a chain. `never`: it is also the last of its chain. */
   chaining?: 'head' | 'never';
+  states?: readonly DeclaredState[];
 }
 
 export interface GraphNode extends NodeSettings {
@@ -69,6 +77,8 @@ export interface GraphNode extends NodeSettings {
   readonly firstInputFloorMs?: number;
   /** For each edge that leads to it, in each replica. */
   createCombiner?(): Combiner;
+  /** For how many elements something that a combiner has sent stands. */
+  weigh?(combined: unknown): number;
   /** For all but sources. */
   create?(context: OperatorContext): Operator;
 }

@@ -6,7 +6,11 @@ import { addToAccumulator, type Aggregation } from './aggregation';
 export class Accumulators {
   private readonly aggregations = new Map<string, Aggregation>();
 
-  constructor(readonly values = new Map<string, unknown>()) {}
+  constructor(
+    readonly values = new Map<string, unknown>(),
+    /** Those of the subtasks that a restore at a lower parallelism has left without a successor. */
+    readonly inherited: readonly Map<string, unknown>[] = [],
+  ) {}
 
   define(name: string, aggregation: Aggregation): void {
     getOrCreate(this.aggregations, name, () => aggregation);
@@ -20,8 +24,9 @@ export class Accumulators {
   /** Each accumulator's result, merged over the subtasks. */
   static results(all: readonly Accumulators[]): Record<string, unknown> {
     const aggregations = new Map(all.flatMap(({ aggregations }) => [...aggregations]));
+    const maps = all.flatMap(({ values, inherited }) => [values, ...inherited]);
     const merged = ([name, { merge, result }]: [string, Aggregation]): [string, unknown] => {
-      const values = all.filter(({ values }) => values.has(name)).map(({ values }) => values.get(name));
+      const values = maps.filter((each) => each.has(name)).map((each) => each.get(name));
       return [name, result(copyValue(values).reduce((a, b) => merge!(a, b)))];
     };
     return Object.fromEntries([...aggregations].map(merged));

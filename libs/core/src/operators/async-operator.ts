@@ -1,6 +1,9 @@
 import { checkOptionNames, type Duration, type RecordOrigin, toCount, toMillis } from '@millrace/base';
+import type { StoredEntry } from '@millrace/ports';
+import { OWN_KEY } from '../codec/keys';
 import { copyValue } from '../codec/values';
 import { type Item, itemsOf, slotOf } from '../state/entries';
+import { cellOf } from '../state/stored-key';
 import type { FunctionInstance, UserFunction } from './functions';
 import type { Operator, OperatorContext } from './operator';
 
@@ -64,6 +67,12 @@ const IN_HAND = '\0async';
 
 /** As it is stored. `watermarkMs` is the one that held before the element. */
 type Held = [value: unknown, timestampMs: number, watermarkMs: number, origin: RecordOrigin];
+
+/** From the operator's stored entries, oldest first. */
+export const elementsInHand = (entries: readonly StoredEntry[]): Held[] =>
+  cellOf(OWN_KEY, entries)
+    .panes()
+    .flatMap((pane) => itemsOf(slotOf(pane, IN_HAND)).map(({ value }) => value as Held));
 
 interface Call {
   readonly item: Item;

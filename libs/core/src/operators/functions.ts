@@ -2,6 +2,7 @@
 import { InvalidJobError, InvalidOptionError, show, typeOf } from '@millrace/base';
 import { type StateAccess, stateAccess, type StateScope } from '../state/handles';
 import { type AggregateFunction, aggregating } from './aggregation';
+import type { MetricGroup } from './metrics';
 import type { Lifecycle, OperatorContext } from './operator';
 
 export interface Collector<T> {
@@ -40,6 +41,7 @@ export interface RuntimeContext extends StateAccess {
   getCounter(name: string): Accumulator<number>;
   /** The same with any aggregation, which needs a `merge`. Keep it small: it is written with every checkpoint. */
   getAccumulator<In, A, Out>(name: string, fn: AggregateFunction<In, A, Out>): Accumulator<In>;
+  getMetricGroup(): MetricGroup;
 }
 
 /**
@@ -88,6 +90,7 @@ export function runtimeContext(context: OperatorContext): RuntimeContext {
     getIndexOfThisSubtask: () => subtask,
     getNumberOfParallelSubtasks: () => parallelism,
     getGlobalJobParameters: () => job.parameters,
+    getMetricGroup: () => context.metrics,
     getCounter: (name) => accumulator(name, COUNTER),
     getAccumulator: (name, fn) => accumulator(name, aggregating(fn)),
   };

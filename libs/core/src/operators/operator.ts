@@ -9,6 +9,7 @@ import type { EventTime } from '../watermarks/time';
 import type { WatermarkStrategy } from '../watermarks/watermark-strategy';
 import type { Moment } from '../watermarks/watermark-tracker';
 import type { Accumulators } from './accumulators';
+import type { MetricGroup } from './metrics';
 import type { RowFlow } from './row-flow';
 
 export interface Output {
@@ -107,6 +108,7 @@ export interface OperatorContext {
   /** For an operator whose node has own state: state of the subtask rather than of a key. */
   readonly own: StateScope;
   readonly accumulators: Accumulators;
+  readonly metrics: MetricGroup;
 
   /** The wall clock, read lately. */
   nowMs(): number;

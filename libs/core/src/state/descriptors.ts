@@ -1,4 +1,12 @@
-import { checkFunction, checkOptionNames, type Duration, InvalidOptionError, show, toMillis } from '@millrace/base';
+import {
+  checkFunction,
+  checkOptionNames,
+  type Duration,
+  InvalidOptionError,
+  show,
+  toCount,
+  toMillis,
+} from '@millrace/base';
 import {
   type AggregateFunction,
   aggregating,
@@ -13,6 +21,14 @@ export interface StateOptions {
   ttl?: Duration;
   /** Default: `'processing-time'`. */
   clock?: 'processing-time' | 'event-time';
+}
+
+/** `T` is what is stored: a value, one element of a list, one value of a map, or an accumulator. */
+export interface VersionedStateOptions<T> extends StateOptions {
+  /** Raise it when `T` changes. Default: 1. */
+  version?: number;
+  /** Turns what an earlier version stored into a `T`, when a key next uses the state. A version above 1 needs it. */
+  migrate?(stored: unknown, fromVersion: number): T;
 }
 
 /** What is written to state is copied. An object read from state may be changed in place, and the change is kept. */
@@ -73,20 +89,27 @@ export abstract class StateDescriptor<S> {
   readonly ttlMs: number;
   /** @internal */
   readonly domain: Domain;
+  /** @internal */
+  readonly version: number;
+  /** @internal */
+  readonly migrate: VersionedStateOptions<unknown>['migrate'];
 
-  constructor(name: string, options: StateOptions = {}) {
+  constructor(name: string, options: VersionedStateOptions<unknown> = {}) {
     // Names that begin with a control character are the operators' own.
     if (typeof name !== 'string' || !/^[^\p{Cc}\p{Cs}]{1,255}$/u.test(name)) {
       throw new InvalidOptionError(`The name of a state is ${show(name)}. Give text of 1 to 255 printable characters.`);
     }
-    checkOptionNames(options, ['ttl', 'clock'], `The state "${name}"`);
-    const { ttl, clock = 'processing-time' } = options;
+    checkOptionNames(options, ['ttl', 'clock', 'version', 'migrate'], `The state "${name}"`);
+    const { ttl, clock = 'processing-time', version = 1, migrate } = options;
     if (clock !== 'processing-time' && clock !== 'event-time') {
       throw new InvalidOptionError(
         `The clock of the state "${name}" is ${show(clock)}. Give "processing-time" or "event-time".`,
       );
     }
     this.name = name;
+    this.version = toCount(version, `The version of the state "${name}"`, 1_000_000);
+    if (this.version > 1) checkFunction(migrate, `The migrate of the state "${name}", which has version ${version},`);
+    this.migrate = migrate;
     this.ttlMs = ttl === undefined ? Infinity : toMillis(ttl, `The ttl of the state "${name}"`, 1, 10 ** 14);
     this.domain = clock === 'event-time' ? Domain.EventTime : Domain.ProcessingTime;
   }
@@ -95,16 +118,28 @@ export abstract class StateDescriptor<S> {
 export class ValueStateDescriptor<T> extends StateDescriptor<ValueState<T>> {
   /** @internal */
   readonly kind = 'value';
+
+  constructor(name: string, options?: VersionedStateOptions<NoInfer<T>>) {
+    super(name, options);
+  }
 }
 
 export class ListStateDescriptor<T> extends StateDescriptor<ListState<T>> {
   /** @internal */
   readonly kind = 'list';
+
+  constructor(name: string, options?: VersionedStateOptions<NoInfer<T>>) {
+    super(name, options);
+  }
 }
 
 export class MapStateDescriptor<K, V> extends StateDescriptor<MapState<K, V>> {
   /** @internal */
   readonly kind = 'map';
+
+  constructor(name: string, options?: VersionedStateOptions<NoInfer<V>>) {
+    super(name, options);
+  }
 }
 
 export class ReducingStateDescriptor<T> extends StateDescriptor<ReducingState<T>> {
@@ -113,7 +148,7 @@ export class ReducingStateDescriptor<T> extends StateDescriptor<ReducingState<T>
   /** @internal */
   override readonly aggregation: Aggregation;
 
-  constructor(name: string, reduce: ReduceFunction<T>, options?: StateOptions) {
+  constructor(name: string, reduce: ReduceFunction<T>, options?: VersionedStateOptions<NoInfer<T>>) {
     super(name, options);
     checkFunction(reduce, `The second argument of ReducingStateDescriptor "${name}"`);
     this.aggregation = reducing(reduce);
@@ -126,7 +161,11 @@ export class AggregatingStateDescriptor<In, Accumulator, Out> extends StateDescr
   /** @internal */
   override readonly aggregation: Aggregation;
 
-  constructor(name: string, fn: AggregateFunction<In, Accumulator, Out>, options?: StateOptions) {
+  constructor(
+    name: string,
+    fn: AggregateFunction<In, Accumulator, Out>,
+    options?: VersionedStateOptions<NoInfer<Accumulator>>,
+  ) {
     super(name, options);
     this.aggregation = aggregating(fn);
   }

@@ -7,9 +7,10 @@ import type { OperatorContext } from '../operators/operator';
 import { GLOBAL_WINDOW } from '../windowing/time-window';
 import { MAX_ENTRY_BYTES } from './change-writer';
 import { type AggregatingState, type ListState, type MapState, StateDescriptor, type ValueState } from './descriptors';
-import { ABSENT, Domain, type Item, itemsOf, type Pane, slotOf, Table } from './entries';
+import { ABSENT, Domain, type Item, itemsOf, type Pane, type Slot, slotOf, Table } from './entries';
 import { expireAt } from './expiry';
 import type { KeyedState } from './keyed-state';
+import { migrate, versionedName } from './versions';
 
 /** Says which pane is meant now, and what time it is. */
 export class StateScope {
@@ -43,19 +44,29 @@ export class StateScope {
 }
 
 abstract class Handle {
+  /** As it is stored, and the same without its version. */
   protected readonly name: string;
+  private readonly plainName: string;
 
   constructor(
     protected readonly descriptor: StateDescriptor<unknown>,
     protected readonly scope: () => StateScope,
     prefix: string,
   ) {
-    this.name = prefix + descriptor.name;
+    this.plainName = prefix + descriptor.name;
+    this.name = versionedName(this.plainName, descriptor.version);
   }
 
   clear(): void {
     const { state, pane } = this.scope();
-    for (const item of itemsOf(slotOf(pane, this.name))) state.removeItem(item);
+    for (const item of itemsOf(this.slotIn(pane))) state.removeItem(item);
+  }
+
+  /** Whatever looks at the state calls this first, or after finding nothing. */
+  protected slotIn(pane: Pane): Slot | undefined {
+    const slot = slotOf(pane, this.name);
+    if (slot !== undefined || pane.slots === undefined) return slot;
+    return migrate(this.scope().state, pane, this.plainName, this.descriptor) ? slotOf(pane, this.name) : undefined;
   }
 
   protected isLive(item: Item): boolean {
@@ -64,14 +75,14 @@ abstract class Handle {
 
   protected find(key?: Key): Item | undefined {
     const { state, pane } = this.scope();
-    const item = state.findItem(pane, this.name, key);
+    const item = state.findItem(pane, this.name, key) ?? (this.slotIn(pane) && state.findItem(pane, this.name, key));
     if (item === undefined || this.isLive(item)) return item;
     state.removeItem(item);
     return undefined;
   }
 
   protected all(): Item[] {
-    return itemsOf(slotOf(this.scope().pane, this.name)).filter((item) => this.isLive(item));
+    return itemsOf(this.slotIn(this.scope().pane)).filter((item) => this.isLive(item));
   }
 
   protected read(item: Item | undefined): unknown {
@@ -107,6 +118,7 @@ class ValueHandle extends Handle implements ValueState<unknown> {
 class ListHandle extends Handle implements ListState<unknown> {
   add(value: unknown): void {
     const { state, pane } = this.scope();
+    this.slotIn(pane);
     this.written(state.appendItem(pane, this.name, copyWithin(value, MAX_ENTRY_BYTES)));
   }
 
@@ -160,7 +172,7 @@ class MapHandle extends Handle implements MapState<unknown, unknown> {
   }
 
   isEmpty(): boolean {
-    const slot = slotOf(this.scope().pane, this.name);
+    const slot = this.slotIn(this.scope().pane);
     if (slot instanceof Table) for (const item of slot.items.values()) if (this.isLive(item)) return false;
     return true;
   }

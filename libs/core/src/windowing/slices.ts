@@ -15,6 +15,8 @@ export function slicedWindowsOf(spec: WindowSpec): SlidingWindows | undefined {
 /** What a shuffle carries to such windows: an accumulator of `count` elements of one slice, or with a count of 0 one element. */
 export type Part = readonly [count: number, content: unknown];
 
+export const elementsInPart = (part: unknown): number => (part as Part)[0] || 1;
+
 /** Time, cut wherever a window begins or ends. */
 export class Slices {
   // Most elements fall into one of the last two.

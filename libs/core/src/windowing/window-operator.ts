@@ -1,4 +1,4 @@
-import { typeOf } from '@millrace/base';
+import { InvalidJobError, typeOf } from '@millrace/base';
 import { copyValue } from '../codec/values';
 import type { Aggregation } from '../operators/aggregation';
 import type { Operator, OperatorContext } from '../operators/operator';
@@ -133,7 +133,9 @@ export class WindowOperator implements Operator, OnMergeContext {
     this.deleteTimer(Domain.ProcessingTime, timeMs);
   }
 
-  mergePartitionedState({ name, kind, aggregation }: StateDescriptor<unknown>): void {
+  mergePartitionedState({ name, kind, aggregation, version }: StateDescriptor<unknown>): void {
+    if (version > 1)
+      throw new InvalidJobError(`The state "${name}" of a trigger is merged, so it cannot have a version`);
     const values = this.merging.get(TRIGGER_STATE + name) ?? [];
     const { pane } = this.scope;
     if (kind === 'list') for (const value of values) this.state.appendItem(pane, TRIGGER_STATE + name, value);

@@ -3,21 +3,21 @@ import type { TopicSpec } from '@millrace/ports';
 import { BadAnswer, checkCode, Code, KafkaCodeError } from '../errors';
 import { classic, readArray, type Request, writeArray } from './wire';
 
-const CREATE_WAIT_MS = 10_000;
+const CONTROLLER_WAIT_MS = 10_000;
 const TOPIC_RESOURCE = 2;
 
 /** Does nothing if the topic exists. */
 export function createTopicRequest({ topic, partitions, config }: TopicSpec): Request<void> {
   return {
     api: 'CreateTopics',
-    waitMs: CREATE_WAIT_MS,
+    waitMs: CONTROLLER_WAIT_MS,
     write(out) {
       classic.writeString(out.int32(1), topic);
       out.int32(partitions).int16(-1).int32(0); // the default replication factor, on any brokers
       writeArray(out, classic, Object.entries(config), (entry) =>
         entry.forEach((text) => classic.writeString(out, text)),
       );
-      out.int32(CREATE_WAIT_MS).uint8(0); // not only to validate
+      out.int32(CONTROLLER_WAIT_MS).uint8(0); // not only to validate
     },
     read(input, throttle) {
       throttle(input.int32());
@@ -25,6 +25,24 @@ export function createTopicRequest({ topic, partitions, config }: TopicSpec): Re
       const [code, explanation] = [input.int16(), classic.readString(input)];
       if (code !== 0 && code !== Code.TopicAlreadyExists)
         throw new KafkaCodeError(code, { topic, operation: 'Create' }, explanation);
+    },
+  };
+}
+
+/** Does nothing if there is no such topic. */
+export function deleteTopicRequest(topic: string): Request<void> {
+  return {
+    api: 'DeleteTopics',
+    waitMs: CONTROLLER_WAIT_MS,
+    write(out) {
+      classic.writeString(out.int32(1), topic);
+      out.int32(CONTROLLER_WAIT_MS);
+    },
+    read(input, throttle) {
+      throttle(input.int32());
+      if (input.int32() < 1 || classic.readString(input) !== topic) throw leftOut(topic);
+      const code = input.int16();
+      if (code !== Code.UnknownTopicOrPartition) checkCode(code, { topic, operation: 'Delete' });
     },
   };
 }

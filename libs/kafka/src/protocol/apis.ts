@@ -18,6 +18,7 @@ export const APIS = {
   SaslHandshake: { key: 17, version: 1 },
   // From version 4, the replication factor can be left to the broker.
   CreateTopics: { key: 19, version: 4 },
+  DeleteTopics: { key: 20, version: 3 },
   DeleteRecords: { key: 21, version: 1 },
   InitProducerId: { key: 22, version: 1 },
   OffsetForLeaderEpoch: { key: 23, version: 3 },
@@ -27,10 +28,14 @@ export const APIS = {
   // From version 3, the coordinator checks the member and its generation.
   TxnOffsetCommit: { key: 28, version: 3 },
   DescribeConfigs: { key: 32, version: 2 },
+  DeleteGroups: { key: 42, version: 1 },
   ListTransactions: { key: 66, version: 0 },
 } as const;
 
 export type ApiName = keyof typeof APIS;
+
+/** A job runs without them. They explain a failure, speed up a restart, or serve the command line. */
+const OPTIONAL = ['SaslHandshake', 'DescribeGroups', 'DeleteTopics', 'DeleteGroups'];
 
 /** A broker's answer to ApiVersions, by key. */
 export type ApiVersions = Record<number, { minVersion: number; maxVersion: number } | undefined>;
@@ -40,8 +45,7 @@ export function versionMismatch(versions: ApiVersions): { problem: string; remed
   const tooOld: string[] = [];
   const tooNew: string[] = [];
   for (const [name, { key, version }] of Object.entries(APIS)) {
-    // One only explains a failure, and the other only speeds up a restart.
-    if (name === 'SaslHandshake' || name === 'DescribeGroups') continue;
+    if (OPTIONAL.includes(name)) continue;
     const range = versions[key];
     if (!range || range.maxVersion < version) tooOld.push(`${name} v${version}`);
     else if (range.minVersion > version) tooNew.push(`${name} v${version}`);

@@ -87,7 +87,7 @@ export function leaveRequest(groupId: string, memberId: string): Request<void> {
   };
 }
 
-export function membersOfRequest(groupId: string, replicaId: string): Request<string[]> {
+export function membersOfRequest(groupId: string, replicaId?: string): Request<string[]> {
   return {
     api: 'DescribeGroups',
     write: (out) => writeArray(out, classic, [groupId], (id) => classic.writeString(out, id)),
@@ -104,7 +104,22 @@ export function membersOfRequest(groupId: string, replicaId: string): Request<st
       });
       return members
         .flat()
-        .flatMap(({ memberId, clientId }) => (clientId.endsWith(suffixOf(replicaId)) ? memberId : []));
+        .flatMap(({ memberId, clientId }) =>
+          replicaId === undefined || clientId.endsWith(suffixOf(replicaId)) ? memberId : [],
+        );
+    },
+  };
+}
+
+/** Does nothing if there is no such group. */
+export function deleteGroupRequest(groupId: string): Request<void> {
+  return {
+    api: 'DeleteGroups',
+    write: (out) => writeArray(out, classic, [groupId], (id) => classic.writeString(out, id)),
+    read(input, throttle) {
+      throttle(input.int32());
+      const codes = readArray(input, classic, () => (classic.readString(input), input.int16()));
+      for (const code of codes) if (code !== Code.GroupIdNotFound) checkCode(code);
     },
   };
 }

@@ -130,14 +130,18 @@ export function txnOffsetCommitRequest(
   };
 }
 
-export function stableOffsetsRequest(groupId: string, partitions: readonly TopicPartition[]): Request<number[]> {
+export function stableOffsetsRequest(
+  groupId: string,
+  partitions: readonly TopicPartition[],
+  mustBeStable = true,
+): Request<number[]> {
   return {
     api: 'OffsetFetch',
     write(out) {
       compact.writeEnd(out);
       compact.writeString(out, groupId);
       writePartitions(out, compact, partitions);
-      out.uint8(1); // require stable
+      out.uint8(Number(mustBeStable));
       compact.writeEnd(out);
     },
     read(input, throttle) {

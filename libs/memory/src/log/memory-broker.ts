@@ -105,7 +105,7 @@ export class MemoryBroker {
     const group = this.group(groupId);
     const pending = this.current(epoch).transaction?.offsets.get(group);
     if (!pending) throw notAdded(groupId);
-    group.check(member);
+    if (member.memberId !== '') group.check(member);
     for (const position of offsets) pending.set(partitionId(position), position.offset);
   }
 

@@ -1,4 +1,4 @@
-import { type Deferred, deferred, ignore } from '@millrace/base';
+import { type Deferred, deferred, ignore, MillraceError } from '@millrace/base';
 import {
   type Clock,
   type JoinRequest,
@@ -81,8 +81,15 @@ export class MemoryGroup {
     this.rebalance();
   }
 
-  membersOf(replicaId: string): string[] {
-    return [...this.members].filter(([, { request }]) => request.replicaId === replicaId).map(([memberId]) => memberId);
+  membersOf(replicaId?: string): string[] {
+    return [...this.members].flatMap(([memberId, { request }]) =>
+      replicaId === undefined || request.replicaId === replicaId ? memberId : [],
+    );
+  }
+
+  delete(): void {
+    if (this.members.size > 0) throw new MillraceError('REFUSED', 'The group still has members.');
+    this.offsets.clear();
   }
 
   /** Checks membership, never ownership. */

@@ -2,6 +2,7 @@ import {
   type Group,
   type Log,
   LogError,
+  partitionId,
   type PartitionOffset,
   type Producer,
   type ReadResult,
@@ -40,6 +41,10 @@ export class MemoryLog implements Log {
 
   createTopic(spec: TopicSpec): Promise<void> {
     return this.call(() => this.broker.createTopic(spec));
+  }
+
+  deleteTopic(topic: string): Promise<void> {
+    return this.call(() => void this.broker.topics.delete(topic));
   }
 
   topicConfig(topic: string): Promise<Record<string, string>> {
@@ -104,6 +109,8 @@ export class MemoryLog implements Log {
       leave: (memberId) => this.call(() => group.remove(memberId)),
       membersOf: (replicaId) => this.call(() => group.membersOf(replicaId)),
       stableOffsets: (places) => this.call(() => this.broker.stableOffsets(groupId, places)),
+      committedOffsets: (places) => this.call(() => places.map((place) => group.offsets.get(partitionId(place)) ?? -1)),
+      delete: () => this.call(() => group.delete()),
     };
   }
 

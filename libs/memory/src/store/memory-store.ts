@@ -104,6 +104,10 @@ export class MemoryStore implements StateStore {
     return getOrCreate(this.subtasks, `${job.name}:${job.id}:${index}`, () => new MemorySubtaskStore());
   }
 
+  async remove(job: { name: string; id: string }, index: number): Promise<void> {
+    this.subtasks.delete(`${job.name}:${job.id}:${index}`);
+  }
+
   /** As Redis's FLUSHALL. */
   flush(): void {
     for (const subtask of this.subtasks.values()) subtask.clear();

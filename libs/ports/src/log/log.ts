@@ -48,6 +48,8 @@ export interface Log {
   partitionCounts(topics: readonly string[]): Promise<Map<string, number>>;
   /** Does nothing if the topic exists. */
   createTopic(spec: TopicSpec): Promise<void>;
+  /** Does nothing if there is none. */
+  deleteTopic(topic: string): Promise<void>;
   /** Empty if we may not see it. */
   topicConfig(topic: string): Promise<Record<string, string>>;
 
@@ -73,7 +75,7 @@ export interface Producer {
   /** Returns the first record's offset. One call at a time for each partition. Once it resolves, the block's bytes may change. */
   produce(partition: TopicPartition, block: RecordBlock): Promise<number>;
   addGroup(groupId: string): Promise<void>;
-  /** Fails unless `member` is in the group's current generation. */
+  /** Fails unless `member` is in the group's current generation, or has an empty id. */
   commitOffsets(groupId: string, member: Member, offsets: readonly PartitionOffset[]): Promise<void>;
   /** Sent again only after an explicit refusal. After `unavailable`, the outcome is unknown. */
   commit(): Promise<void>;
@@ -113,8 +115,12 @@ export interface Group {
   sync(member: Member, assignments: readonly MemberAssignment[]): Promise<Buffer>;
   heartbeat(member: Member): Promise<void>;
   leave(memberId: string): Promise<void>;
-  /** The ids of the members that joined with that `replicaId`. */
-  membersOf(replicaId: string): Promise<string[]>;
+  /** The ids of the members that joined with that `replicaId`, or of all. */
+  membersOf(replicaId?: string): Promise<string[]>;
   /** -1 where none is committed. Fails with `unstable-offsets` while a transaction holds one of them. */
   stableOffsets(partitions: readonly TopicPartition[]): Promise<number[]>;
+  /** The same without regard to open transactions. It has all the offsets of a transaction or none. */
+  committedOffsets(partitions: readonly TopicPartition[]): Promise<number[]>;
+  /** With its offsets. Fails if it has members. */
+  delete(): Promise<void>;
 }

@@ -26,6 +26,15 @@ export function packChange(record: RecordCursor, pack: ByteWriter): void {
   else pack.int32(record.valueEnd - record.valueStart + 1).copy(record.view, record.valueStart, record.valueEnd);
 }
 
+/** The part of the record's key that names its operator and key. */
+export function ownerOfRecord({ buffer, keyStart }: RecordCursor): Buffer {
+  const lengthAt = keyStart + 2 + buffer[keyStart + 1];
+  return buffer.subarray(keyStart + 1, lengthAt + 2 + buffer.readUInt16BE(lengthAt));
+}
+
+export const operatorOfRecord = ({ buffer, keyStart }: RecordCursor): string =>
+  buffer.toString('utf8', keyStart + 2, keyStart + 2 + buffer[keyStart + 1]);
+
 export function* unpackChanges(pack: Buffer): Generator<Change> {
   const reader = new ByteReader(pack);
   while (reader.remaining > 0) {

@@ -42,6 +42,8 @@ export interface StateStore {
   connect(): Promise<void>;
   close(): Promise<void>;
   subtask(job: { readonly name: string; readonly id: string }, index: number): SubtaskStore;
+  /** Deletes all that it has of a subtask that nobody runs. */
+  remove(job: { readonly name: string; readonly id: string }, index: number): Promise<void>;
 }
 
 /** The store cannot answer now. The call may or may not have taken effect. */

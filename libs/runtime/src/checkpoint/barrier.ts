@@ -5,6 +5,8 @@ import { decodeVersioned, emptyRecord, encodeVersioned } from '../versioned-json
 /** By `partitionId`. `offset` is the next to process. */
 export type SourcePositions = Record<string, { offset: number; watermarkMs: number }>;
 
+export type Counts = readonly [received: number, sent: number, late: number, bad: number, tombstones: number];
+
 export interface InboxSnapshot {
   /** How many frames have come through each channel. */
   readonly received: number[];
@@ -31,6 +33,12 @@ export interface Barrier {
   shuffleOffset: number;
   /** A `Map` by name, as a stored value in base64. */
   accumulators?: string;
+  /** The same, of subtasks that a restore has left without a successor. */
+  inheritedAccumulators?: string[];
+  /** What has gone through each operator, under all the subtask's owners. */
+  counts?: Record<string, Counts | undefined>;
+  /** What the job had given up by then, and whether its entries have been deleted. */
+  dropped?: { readonly names: readonly string[]; readonly isPurged: boolean };
   readonly sources: Record<string, SourcePositions | undefined>;
   readonly inputs: Record<string, InputSnapshot | undefined>;
   /** For each edge, as `uid/input`, how many frames we have sent through each channel, and the last watermark and idle mark in them. */

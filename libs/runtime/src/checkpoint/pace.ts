@@ -42,10 +42,12 @@ export class CheckpointPace {
     this.cutMs = this.job.clock.elapsedMs();
   }
 
-  noteCommit(): void {
+  /** Returns how long the checkpoint took. */
+  noteCommit(): number {
     const nowMs = this.job.clock.elapsedMs();
     const overrunMs = nowMs - this.startMs - this.job.settings.checkpointIntervalMs;
     this.restUntilMs = nowMs + Math.min(REST.times * overrunMs, REST.maxMs);
     if (this.combines) this.restUntilMs = Math.max(this.restUntilMs, this.cutMs + COMBINING_INTERVAL_MS);
+    return nowMs - this.startMs;
   }
 }

@@ -3,7 +3,8 @@ import { inspect, types } from 'node:util';
 import { messageOf, type RecordOrigin } from '@millrace/base';
 import type { RecordCursor, RecordHeader } from '@millrace/ports';
 
-const PREFIX = 'millrace.';
+/** Of the headers that we add. */
+export const NOTE_PREFIX = 'millrace.';
 const MAX_ERROR_CHARS = 2000;
 const MAX_CAUSES = 3;
 /** The most that a record's fields, and each of its headers, take beyond their bytes. */
@@ -16,7 +17,7 @@ export interface Letter {
   readonly headers: readonly RecordHeader[];
 }
 
-const header = (name: string, value: string | number): RecordHeader => [PREFIX + name, Buffer.from(String(value))];
+const header = (name: string, value: string | number): RecordHeader => [NOTE_PREFIX + name, Buffer.from(String(value))];
 
 /** With its causes, which a log would show by itself. */
 function describeThrown(thrown: unknown, depth = 0): string {
@@ -39,7 +40,7 @@ export function notesOn(
 
 /** A letter that has been replayed and fails again keeps only its latest notes. */
 export function letterOfRecord(record: RecordCursor, notes: readonly RecordHeader[]): Letter {
-  const own = readableHeaders(record).filter(([name]) => !name.startsWith(PREFIX));
+  const own = readableHeaders(record).filter(([name]) => !name.startsWith(NOTE_PREFIX));
   return { key: record.key(), value: record.value(), headers: [...own, ...notes] };
 }
 
@@ -81,7 +82,7 @@ export function fitted(letter: Letter, maxBytes: number): Letter {
   const bytes = RECORD_OVERHEAD_BYTES + (key?.length ?? 0) + (value?.length ?? 0) + sizeOfHeaders(headers);
   if (bytes <= maxBytes) return letter;
 
-  const isNote = ([name]: RecordHeader): boolean => name.startsWith(PREFIX);
+  const isNote = ([name]: RecordHeader): boolean => name.startsWith(NOTE_PREFIX);
   const shorten = ([name, text]: RecordHeader): RecordHeader => [name, text?.subarray(0, maxBytes / 4)];
   const notes = [...headers.filter(isNote).map(shorten), header('truncated', value?.length ?? 0)];
   let room = Math.max(0, maxBytes - RECORD_OVERHEAD_BYTES - sizeOfHeaders(notes));

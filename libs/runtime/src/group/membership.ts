@@ -173,6 +173,7 @@ export class Membership {
       claims: [...this.claims],
       finished: [...this.finished],
       partitionCounts: [...this.partitionCounts],
+      knowsReports: true,
     };
     const requestedAs = this.memberId;
     this.mustJoin = false;

@@ -17,6 +17,8 @@ export interface Subscription {
   readonly finished: readonly number[];
   /** The source topics as it sees them. */
   readonly partitionCounts: Counts;
+  /** Its patterns leave the topic of reports out, which an earlier release's do not. */
+  readonly knowsReports?: boolean;
 }
 
 export interface Assignment {
@@ -29,6 +31,8 @@ export interface Assignment {
   readonly revision: number;
   /** Names this rebalance, as a generation's number cannot once a group has expired. An older leader sends none. */
   readonly round?: string;
+  /** Every member does. */
+  readonly knowsReports?: boolean;
   /** Every subtask has finished. */
   readonly ended: boolean;
 }
@@ -57,6 +61,7 @@ export function leadRebalance(members: NonNullable<JoinResult['members']>, job: 
     transactionalIds: all.map((member) => member.transactionalId),
     revision,
     round: job.uniqueId(),
+    knowsReports: all.every((member) => member.knowsReports),
     ended: new Set(current.flatMap((member) => member.finished)).size === subtaskCount,
   };
 

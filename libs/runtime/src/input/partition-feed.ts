@@ -24,6 +24,10 @@ export class PartitionFeed implements TopicPartition {
   position: number;
   /** The last fetch left records behind for want of room. So it seems too before the first. */
   isBehind = true;
+  /** Since when another producer's open transaction has kept it from going further. */
+  stalledSinceMs: number | undefined = undefined;
+  /** Why the last fetch failed. */
+  problem: string | undefined = undefined;
 
   /** A number is an offset to skip to, past markers and aborted records. A function releases the blocks before it. */
   private readonly queue: (StoredBlock | number | (() => void))[] = [];
@@ -41,7 +45,7 @@ export class PartitionFeed implements TopicPartition {
   constructor(
     place: TopicPartition,
     position: number | undefined,
-    private readonly endOffset: number,
+    readonly endOffset: number,
     private readonly host: SubtaskHost,
     private readonly listener: FeedListener,
   ) {
@@ -145,6 +149,7 @@ export class PartitionFeed implements TopicPartition {
       } catch (error) {
         if (!isLogError(error, 'unavailable') || host.signal.aborted) throw error;
         this.fetchedAllAt = undefined;
+        this.problem = error.message;
         this.isBehind = false; // The other partitions must not wait for it.
         host.wake();
         host.job.logger.warn(`Waiting to read topic "${topic}", partition ${partition}. ${error.message}`);
@@ -165,6 +170,8 @@ export class PartitionFeed implements TopicPartition {
         maxBytes,
         this.kind,
       );
+      this.problem = undefined;
+      this.stalledSinceMs = stalled ? (this.stalledSinceMs ?? sentAt.elapsedMs) : undefined;
       if (stalled) listener.onStall?.();
       const bytes = blocks.reduce((sum, block) => sum + block.sizeBytes, 0);
       for (const block of blocks) this.queue.push(block);

@@ -33,7 +33,23 @@ export async function createStateTopics(log: Log, topics: JobTopics, partitions:
     ensureTopic(log, { topic: topics.changelog, partitions, config: changelogConfig }, COMPACTED),
     ensureTopic(log, { topic: topics.shuffle, partitions, config: { ...KEPT, ...SIZES } }, KEPT),
   ]);
-  return Number(config['delete.retention.ms'] ?? DAY_MS);
+  return tombstoneRetentionOf(config);
+}
+
+export const tombstoneRetentionOf = (changelogConfig: Record<string, string>): number =>
+  Number(changelogConfig['delete.retention.ms'] ?? DAY_MS);
+
+/** Enough to tell, days later, why a job has stopped. */
+export async function createReportsTopic(log: Log, topics: JobTopics): Promise<void> {
+  const config = {
+    'cleanup.policy': 'delete',
+    'retention.ms': String(7 * DAY_MS),
+    'retention.bytes': String(16 * 2 ** 20),
+    'segment.bytes': String(8 * 2 ** 20),
+    'max.message.bytes': String(4 * 2 ** 20),
+  };
+  const { reports: topic } = topics;
+  if (!(await log.partitionCounts([topic])).has(topic)) await log.createTopic({ topic, partitions: 1, config });
 }
 
 /** Someone may have made the topic by hand, with settings under which Kafka would delete what we need. */

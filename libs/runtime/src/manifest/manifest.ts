@@ -1,58 +1,35 @@
-// The manifest topic has one partition, so every replica reads the same records in the same order: the first one wins.
-import { InvalidJobError, InvalidOptionError } from '@millrace/base';
-import type { JobPlan } from '@millrace/core';
-import { partitionId, RecordWriter, type TopicPartition } from '@millrace/ports';
-import { readRecords } from '../input/read-records';
+import { type JobPlan, outlineOf } from '@millrace/core';
+import { partitionId } from '@millrace/ports';
 import { type Job, type JobSettings, MAX_PARALLELISM, type Services, topicsOfJob } from '../job';
-import { decodeVersioned, emptyRecord, encodeVersioned } from '../versioned-json';
+import { emptyRecord, encodeVersioned } from '../versioned-json';
 import { createManifestTopic, createStateTopics } from './job-topics';
+import {
+  appendRecord,
+  buildIn,
+  type BuildRecord,
+  type GraphRecord,
+  graphsIn,
+  type JobRecord,
+  type ManifestRecord,
+  type Offsets,
+  rangesIn,
+  readManifest,
+  type SourceRange,
+} from './records';
 import { kafkaSourcesOf, type PartitionCounts, partitionsOfSource } from './source-topics';
-import { checkUpgrade, fingerprintOf, type StoredOperator, storedOperatorsOf } from './upgrade';
+import { checkBuild } from './upgrade';
 
-/** By `partitionId`. */
-export type Offsets = Record<string, number>;
-
-/** What `latest` and `bounded` resolved to, when the source first ran. */
-export interface SourceRange {
-  readonly start?: Offsets;
-  readonly end?: Offsets;
-  /** For a table: it is loaded once it has been read up to here. */
-  readonly loaded?: Offsets;
-}
-
-export interface JobRecord {
-  readonly type: 'job';
-  readonly id: string;
-  readonly parallelism: number;
-  /** The slot sharing groups. Subtask `p` of group `g` has partition `g * parallelism + p` of the job's topics. */
-  readonly groups: readonly string[];
-}
-
-export interface GraphRecord {
-  readonly type: 'graph';
-  readonly fingerprint: string;
-  readonly operators: readonly StoredOperator[];
-  /** By the source's uid. */
-  readonly ranges: Record<string, SourceRange>;
-}
-
-export interface Manifest extends Omit<JobRecord, 'type'> {
+export interface Manifest extends Pick<JobRecord, 'id' | 'parallelism' | 'groups'> {
   /** In all groups. */
   readonly subtaskCount: number;
   /** The place of this build's graph among the job's graphs. Only members with the latest get work. */
   readonly revision: number;
   readonly ranges: ReadonlyMap<string, SourceRange>;
+  /** The uids, and states as `uid/name`, that the job has given up. */
+  readonly dropped: readonly string[];
   /** For how long the changelog keeps a deletion. */
   readonly tombstoneRetentionMs: number;
 }
-
-/** Every subtask has finished under that graph. */
-interface EndRecord {
-  readonly type: 'end';
-  readonly revision: number;
-}
-
-type ManifestRecord = JobRecord | GraphRecord | EndRecord;
 
 /** Reads the job's manifest, writing what it lacks, and makes sure of the job's other topics. */
 export async function openManifest(
@@ -63,92 +40,52 @@ export async function openManifest(
   signal: AbortSignal,
 ): Promise<{ manifest: Manifest; plan: JobPlan }> {
   const { log } = services;
-  const topics = topicsOfJob(settings.name);
-  const place = { topic: topics.manifest, partition: 0 };
+  const { name, deadLetterTopic, hasStore } = settings;
+  const topics = topicsOfJob(name);
   await createManifestTopic(log, topics);
 
-  let records = await readManifest(services, place, signal);
+  let records = await readManifest(services, name, signal);
   const append = async (record: ManifestRecord): Promise<void> => {
-    await appendRecord(services, place, record);
-    records = await readManifest(services, place, signal);
+    await appendRecord(services, name, record);
+    records = await readManifest(services, name, signal);
   };
+  const revisionOf = (fingerprint: string): number =>
+    graphsIn(records).findIndex((graph) => graph.fingerprint === fingerprint);
 
   if (records.length === 0) {
     const widest = Math.min(MAX_PARALLELISM, Math.max(1, ...counts.values()));
     const { parallelism, groups } = planFor(settings.parallelism ?? widest);
     await append({ type: 'job', id: services.uniqueId(), parallelism, groups });
   }
+  let build = checkBuild(records, settings, planFor);
+  while (revisionOf(build.fingerprint) < 0) {
+    const { fingerprint, operators, dropped, plan } = build;
+    const ranges = await resolveRanges(services, plan, counts);
+    await append({ type: 'graph', fingerprint, operators, ranges, dropped: dropped.length > 0 ? dropped : undefined });
+    build = checkBuild(records, settings, planFor); // Another build may have come first.
+  }
+
+  const { plan, fingerprint, dropped } = build;
+  const described: BuildRecord = { type: 'build', fingerprint, outline: outlineOf(plan), deadLetterTopic, hasStore };
+  if (!encodeVersioned(buildIn(records, fingerprint) ?? {}).equals(encodeVersioned(described)))
+    await appendRecord(services, name, described);
+
   const { id, parallelism, groups } = records[0] as JobRecord;
-  if (settings.parallelism !== undefined && settings.parallelism !== parallelism) {
-    throw new InvalidOptionError(
-      `Job "${settings.name}" first started with parallelism ${parallelism}, which cannot change to ` +
-        `${settings.parallelism}. Set it back or leave it out, or start a new job under another name.`,
-    );
-  }
-
-  const plan = planFor(parallelism);
-  const newGroup = plan.groups.find((group) => !groups.includes(group));
-  if (newGroup !== undefined) {
-    throw new InvalidJobError(
-      `Job "${settings.name}" first started without the slot sharing group "${newGroup}", and groups cannot be added. ` +
-        'Remove it, or start a new job under another name.',
-    );
-  }
-  const operators = storedOperatorsOf(plan);
-  const fingerprint = fingerprintOf(operators);
-  const graphs = (): GraphRecord[] => records.filter((record) => record.type === 'graph');
-  const revision = (): number => graphs().findIndex((graph) => graph.fingerprint === fingerprint);
-  const check = (): void => graphs().forEach((graph) => checkUpgrade(settings.name, graph.operators, operators));
-  check();
-  if (revision() < 0) {
-    await append({ type: 'graph', fingerprint, operators, ranges: await resolveRanges(services, plan, counts) });
-    check(); // Another build may have come first.
-  }
-
-  const ranges = firstRanges(graphs());
-  for (const { uid, source } of kafkaSourcesOf(plan)) {
-    if (source.isTable || source.bounded === (ranges.get(uid)?.end !== undefined)) continue;
-    throw new InvalidJobError(
-      `Job "${settings.name}": source "${uid}" first ran with bounded: ${!source.bounded}, which cannot change. ` +
-        'Set it back, or start a new job under another name.',
-    );
-  }
   const subtaskCount = groups.length * parallelism;
   const tombstoneRetentionMs = await createStateTopics(log, topics, subtaskCount);
-  return {
-    plan,
-    manifest: { id, parallelism, groups, subtaskCount, revision: revision(), ranges, tombstoneRetentionMs },
-  };
+  const [revision, ranges] = [revisionOf(fingerprint), rangesIn(records)];
+  return { plan, manifest: { id, parallelism, groups, subtaskCount, revision, ranges, dropped, tombstoneRetentionMs } };
 }
 
 /** A replica that hosts only some of the subtasks cannot tell from theirs that the job has ended, once the others have left. */
 export async function hasEnded(job: Job, signal: AbortSignal): Promise<boolean> {
-  const records = await readManifest(job, { topic: job.topics.manifest, partition: 0 }, signal);
+  const records = await readManifest(job, job.settings.name, signal);
   return records.some((record) => record.type === 'end' && record.revision === job.manifest.revision);
 }
 
 export async function recordEnd(job: Job, signal: AbortSignal): Promise<void> {
   if (await hasEnded(job, signal)) return;
-  await appendRecord(
-    job,
-    { topic: job.topics.manifest, partition: 0 },
-    { type: 'end', revision: job.manifest.revision },
-  );
-}
-
-async function appendRecord({ log, clock }: Services, place: TopicPartition, record: ManifestRecord): Promise<void> {
-  const writer = new RecordWriter();
-  writer.appendBytes(clock.nowMs(), undefined, encodeVersioned(record));
-  await log.append(place, writer.take());
-}
-
-async function readManifest({ log }: Services, place: TopicPartition, signal: AbortSignal): Promise<ManifestRecord[]> {
-  const records: ManifestRecord[] = [];
-  for await (const cursor of readRecords(log, { ...place, offset: 0 }, await log.offset(place, 'end'), signal)) {
-    while (cursor.next())
-      records.push(decodeVersioned(cursor.value(), `Record ${cursor.offset} of topic "${place.topic}"`));
-  }
-  return records;
+  await appendRecord(job, job.settings.name, { type: 'end', revision: job.manifest.revision });
 }
 
 async function resolveRanges(
@@ -173,8 +110,4 @@ async function resolveRanges(
     };
   }
   return ranges;
-}
-
-function firstRanges(graphs: readonly GraphRecord[]): Map<string, SourceRange> {
-  return new Map(graphs.toReversed().flatMap((graph) => Object.entries(graph.ranges)));
 }

@@ -12,17 +12,21 @@ export function kafkaSourcesOf(plan: JobPlan): { uid: string; source: KafkaSourc
 
 export const namedTopics = ({ topics }: KafkaSourceSpec): readonly string[] => ('test' in topics ? [] : topics);
 
-const reads = ({ topics }: KafkaSourceSpec, topic: string): boolean =>
+export const reads = ({ topics }: KafkaSourceSpec, topic: string): boolean =>
   'test' in topics ? topics.test(topic) : topics.includes(topic);
 
-/** The topics that the job's sources read, as far as they exist now. No pattern matches Kafka's or the job's own, nor its dead letters. */
-export async function findSourceTopics(log: Log, plan: JobPlan, settings: JobSettings): Promise<PartitionCounts> {
+/** The topics that the job's sources read, as far as they exist now. No pattern matches Kafka's or the job's own, nor its dead letters, nor any job's reports. */
+export async function findSourceTopics(
+  log: Log,
+  plan: JobPlan,
+  settings: Pick<JobSettings, 'name' | 'deadLetterTopic'>,
+): Promise<PartitionCounts> {
   const own = [...Object.values(topicsOfJob(settings.name)), settings.deadLetterTopic];
   const sources = kafkaSourcesOf(plan).map(({ source }) => source);
   const topics = new Set(sources.flatMap(namedTopics));
   if (sources.some(({ topics }) => 'test' in topics)) {
     for (const topic of await log.listTopics()) {
-      const isInternal = topic.startsWith('__') || own.includes(topic);
+      const isInternal = topic.startsWith('__') || topic.endsWith(topicsOfJob('').reports) || own.includes(topic);
       if (!isInternal && sources.some((source) => reads(source, topic))) topics.add(topic);
     }
   }

@@ -1,67 +1,146 @@
-import { createHash } from 'node:crypto';
-import { InvalidJobError } from '@millrace/base';
+// Whether a build can take over what the job has stored.
+import { InvalidJobError, InvalidOptionError, MillraceError } from '@millrace/base';
 import type { JobPlan } from '@millrace/core';
+import type { JobSettings } from '../job';
+import { graphsIn, type JobRecord, type ManifestRecord, rangesIn } from './records';
+import { kafkaSourcesOf } from './source-topics';
+import { fingerprintOf, type StoredOperator, storedOperatorsOf } from './stored-operators';
 
-/** An operator that has something stored: a source's positions, state, or its channels. */
-export interface StoredOperator {
-  readonly uid: string;
-  readonly kind: string;
-  /** The uid comes from its kind and place. */
-  readonly generated: boolean;
-  /** Where it runs and how it is fed, which decide where its data is. */
-  readonly placement: string;
+export interface CheckedBuild {
+  readonly plan: JobPlan;
+  readonly operators: readonly StoredOperator[];
+  /** By this build or an earlier one. */
+  readonly dropped: readonly string[];
+  readonly fingerprint: string;
 }
 
-export function storedOperatorsOf(plan: JobPlan): StoredOperator[] {
-  return plan.operators
-    .filter((operator) => operator.head === operator || operator.node.hasOwnState)
-    .map(({ uid, node, storedKind, group, width, inputs }) => {
-      const feeds = inputs
-        .filter(({ isChained }) => !isChained)
-        .map(({ partitioner, from }) => `${partitioner.type} from ${from.width} in ${from.group}`);
-      return {
-        uid,
-        kind: storedKind,
-        generated: node.uid === undefined,
-        placement: [`${width} subtasks in ${group}`, ...feeds, ...(node.arrangement ? [node.arrangement] : [])].join(
-          ', ',
-        ),
-      };
-    })
-    .sort((a, b) => (a.uid < b.uid ? -1 : 1));
+/** Throws if the build would strand what the manifest tells of, or hand it to the wrong operator. */
+export function checkBuild(
+  records: readonly ManifestRecord[],
+  settings: Pick<JobSettings, 'name' | 'parallelism' | 'dropState'>,
+  planFor: (parallelism: number) => JobPlan,
+): CheckedBuild {
+  const { name, dropState = [] } = settings;
+  const { parallelism, groups } = checkRestored(name, records);
+  if (settings.parallelism !== undefined && settings.parallelism !== parallelism) {
+    throw new InvalidOptionError(
+      `Job "${name}" first started with parallelism ${parallelism}, which cannot change to ` +
+        `${settings.parallelism}. Set it back or leave it out, or restore a savepoint at the new parallelism.`,
+    );
+  }
+  const plan = planFor(parallelism);
+  const newGroup = plan.groups.find((group) => !groups.includes(group));
+  if (newGroup !== undefined) {
+    throw new InvalidJobError(
+      `Job "${name}" first started without the slot sharing group "${newGroup}", and groups cannot be added. ` +
+        'Remove it, or start a new job under another name.',
+    );
+  }
+
+  const operators = storedOperatorsOf(plan);
+  const graphs = graphsIn(records);
+  const stored = new Set(graphs.flatMap((graph) => namesIn(graph.operators)));
+  const droppedBefore = graphs.flatMap((graph) => graph.dropped ?? []);
+  const dropped = [...new Set([...droppedBefore, ...dropState.filter((each) => stored.has(each))])].sort();
+  const reused = namesIn(operators).find((each) => dropped.includes(each));
+  if (reused !== undefined) {
+    const problem = droppedBefore.includes(reused)
+      ? `a later build has dropped "${reused}", so that name cannot be used again. Deploy that build, or choose another name.`
+      : `dropState lists "${reused}", which the build still has. To begin with empty state, give it another name.`;
+    throw refusal(name, problem);
+  }
+  for (const graph of graphs) checkOperators(name, graph.operators, operators, dropped);
+  checkBounds(name, plan, records);
+  return { plan, operators, dropped, fingerprint: fingerprintOf(operators, dropped) };
 }
 
-export const fingerprintOf = (operators: readonly StoredOperator[]): string =>
-  createHash('sha256')
-    .update(JSON.stringify(operators.map(({ uid, kind, placement }) => [uid, kind, placement])))
-    .digest('hex')
-    .slice(0, 16);
+/** Returns the job's first record, unless a restore has yet to finish. */
+export function checkRestored(name: string, records: readonly ManifestRecord[]): JobRecord {
+  const job = records[0] as JobRecord;
+  if (!job.isRestored || records.some((record) => record.type === 'restored' && record.id === job.id)) return job;
+  throw new MillraceError(
+    'INCOMPATIBLE',
+    `Job "${name}" is being restored from a savepoint. Wait for that to end. If it was cut off, run "millrace reset ${name}" and restore again.`,
+  );
+}
 
-/** Refuses a graph that would strand what an earlier one stored, or hand it to the wrong operator. */
-export function checkUpgrade(job: string, before: readonly StoredOperator[], after: readonly StoredOperator[]): void {
-  const refuse = (problem: string): Error =>
-    new InvalidJobError(`Job "${job}" cannot be upgraded to this build: ${problem}`);
-  for (const { uid, kind, placement } of before) {
-    const successor = after.find((operator) => operator.uid === uid);
+const refusal = (job: string, problem: string): Error =>
+  new InvalidJobError(`Job "${job}" cannot be upgraded to this build: ${problem}`);
+
+/** As `dropState` names them. */
+const namesIn = (operators: readonly StoredOperator[]): string[] =>
+  operators.flatMap(({ uid, states = [] }) => [uid, ...states.map(({ name }) => `${uid}/${name}`)]);
+
+const orDrop = (name: string): string => `or give it up with the option dropState: [${JSON.stringify(name)}].`;
+
+function checkOperators(
+  job: string,
+  before: readonly StoredOperator[],
+  after: readonly StoredOperator[],
+  dropped: readonly string[],
+): void {
+  const isOld = ({ uid }: StoredOperator): boolean => before.some((operator) => operator.uid === uid);
+  const rivalOf = ({ kind }: StoredOperator): StoredOperator | undefined =>
+    after.find((operator) => operator.generated && operator.kind === kind && isOld(operator));
+  for (const operator of before) {
+    const { uid, kind, placement } = operator;
+    if (dropped.includes(uid)) {
+      const rival = operator.generated ? rivalOf(operator) : undefined;
+      if (!rival) continue;
+      throw refusal(
+        job,
+        `it drops a ${kind} with no uid, so we cannot tell which one "${rival.uid}" is. Give the ${kind} that stays the uid that it had.`,
+      );
+    }
+    const successor = after.find((each) => each.uid === uid);
     if (successor?.kind !== kind) {
-      throw refuse(
+      throw refusal(
+        job,
         `what the ${kind} with uid "${uid}" has stored would be left behind, because ` +
           `${successor ? `that uid is now on a ${successor.kind}` : 'no operator has that uid now'}. ` +
-          `Keep a ${kind} with .uid("${uid}"), or start a new job under another name.`,
+          `Keep a ${kind} with .uid("${uid}"), ${orDrop(uid)}`,
       );
     }
     if (successor.placement !== placement) {
-      throw refuse(
+      throw refusal(
+        job,
         `"${uid}" ran as (${placement}), and would now run as (${successor.placement}). Undo that, or start a new job under another name.`,
       );
     }
+    checkStates(job, operator, successor, dropped);
   }
-  const isOld = ({ uid }: StoredOperator): boolean => before.some((operator) => operator.uid === uid);
   for (const added of after.filter((operator) => operator.generated && !isOld(operator))) {
-    const rival = after.find((operator) => operator.generated && operator.kind === added.kind && isOld(operator));
+    const rival = rivalOf(added);
     if (!rival) continue;
-    throw refuse(
+    throw refusal(
+      job,
       `it adds a ${added.kind} with no uid, so we cannot tell which one "${rival.uid}" is. Give the new ${added.kind} a uid of its own.`,
+    );
+  }
+}
+
+function checkStates(job: string, before: StoredOperator, after: StoredOperator, dropped: readonly string[]): void {
+  for (const { name, kind, version } of before.states ?? []) {
+    const [id, what] = [`${before.uid}/${name}`, `the ${kind} state "${name}" of "${before.uid}"`];
+    if (dropped.includes(id)) continue;
+    const successor = after.states?.find((state) => state.name === name);
+    if (successor?.kind !== kind) {
+      const now = successor ? `it is a ${successor.kind} state now` : 'it is no longer declared';
+      throw refusal(job, `${what} would be left behind, because ${now}. Keep it, ${orDrop(id)}`);
+    }
+    if (successor.version < version)
+      throw refusal(job, `${what} has had version ${version}, and cannot go back to ${successor.version}.`);
+  }
+}
+
+function checkBounds(job: string, plan: JobPlan, records: readonly ManifestRecord[]): void {
+  const ranges = rangesIn(records);
+  for (const { uid, source } of kafkaSourcesOf(plan)) {
+    const range = ranges.get(uid);
+    if (!range || source.isTable || source.bounded === (range.end !== undefined)) continue;
+    throw new InvalidJobError(
+      `Job "${job}": source "${uid}" first ran with bounded: ${!source.bounded}, which cannot change. ` +
+        'Set it back, or start a new job under another name.',
     );
   }
 }

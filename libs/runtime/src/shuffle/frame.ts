@@ -7,6 +7,8 @@ import { type Origin, OTHER_SOURCE, type Place } from '../subtask/origin';
 const VERSION = 1;
 /** Only a frame with an idle mark has it, so that a release which knows none can read the rest during an upgrade. */
 const VERSION_WITH_MARK = 2;
+/** A restore has gathered its elements from many channels, and its watermarks hold for all of the receiver's. */
+const VERSION_RESTORED = 3;
 
 const NOTHING: never[] = [];
 
@@ -38,7 +40,7 @@ export interface Frame extends ChannelAddress {
 
 export function parseFrame(bytes: Buffer): Frame {
   const reader = new ByteReader(bytes, 1);
-  if (bytes[0] !== VERSION && bytes[0] !== VERSION_WITH_MARK) throw unknownVersion('A shuffle record', bytes[0]);
+  if (!(bytes[0] >= VERSION && bytes[0] <= VERSION_RESTORED)) throw unknownVersion('A shuffle record', bytes[0]);
   return {
     target: reader.string(),
     input: reader.varint(),
@@ -116,6 +118,13 @@ export class FrameWriter {
     return { target, input, from, number: this.nextNumber++, bytes: this.out.take(), bodyStart: this.bodyStart };
   }
 
+  /** For a frame that a restore puts into an inbox. */
+  takeRestored(): Buffer | undefined {
+    const bytes = this.take()?.bytes;
+    if (bytes) bytes[0] = VERSION_RESTORED;
+    return bytes;
+  }
+
   private begin(): number {
     const { out } = this;
     if (out.position > 0) return out.position;
@@ -152,6 +161,7 @@ export class FrameContents {
   places: (Place | undefined)[] = [];
   /** What holds after all of that, if it changes. */
   idleMark: string | undefined = undefined;
+  isRestored = false;
   /** Its place among the receiver's channels. */
   channel = 0;
   index = 0;
@@ -207,6 +217,7 @@ export class FrameContents {
     this.numbers[Column.Count * count + Column.Watermark] = watermarkMs;
     keys.length = values.length = count;
     if (count > 0) this.bytesPerElement = (frame.bytes.length - frame.bodyStart) / count;
+    this.isRestored = frame.bytes[0] === VERSION_RESTORED;
     this.channel = channel;
     this.index = index;
     return this;

@@ -1,7 +1,14 @@
-import { getOrCreate, MillraceError } from '@millrace/base';
-import type { ChangeWriter, CommittedState, Edge } from '@millrace/core';
+import { getOrCreate, MillraceError, range } from '@millrace/base';
+import {
+  type ChangeWriter,
+  type CommittedState,
+  type Edge,
+  NO_WATERMARK,
+  type PlannedOperator,
+  sendersOf,
+} from '@millrace/core';
 import { ChangeKind, rawBytes } from '@millrace/ports';
-import type { InboxSnapshot } from '../checkpoint/barrier';
+import type { InboxSnapshot, InputSnapshot } from '../checkpoint/barrier';
 import { type Frame, FrameContents, parseFrame } from './frame';
 
 /** Past this, a channel's oldest copies are dropped. They are in the topic too, so that only delays the switch. */
@@ -12,6 +19,34 @@ const HELD_KEY = Buffer.alloc(0);
 export interface Channel {
   readonly edge: Edge;
   readonly from: number;
+}
+
+/** In the order that barriers have them in. */
+export const channelsOf = ({ inputs }: PlannedOperator, slice: number): Channel[] =>
+  inputs.flatMap((edge) => {
+    const [first, end] = sendersOf(edge, slice);
+    return range(end - first).map((offset) => ({ edge, from: first + offset }));
+  });
+
+/** For an operator that has had no input yet. */
+export function freshSnapshot({ node }: PlannedOperator, channels: readonly Channel[]): InputSnapshot {
+  const floorMs = node.firstInputFloorMs ?? NO_WATERMARK;
+  return {
+    keyCount: 0,
+    watermarkMs: NO_WATERMARK,
+    firedMs: NO_WATERMARK,
+    channelWatermarksMs: channels.map(({ edge }) => (edge.input.isSecond ? NO_WATERMARK : floorMs)),
+    received: channels.map(() => 0),
+    heldFrames: 0,
+    heldProcessed: 0,
+  };
+}
+
+/** Begins the changelog record of the frame with that running number. */
+export function nameHeldFrame(uid: string, id: number, changes: ChangeWriter): ChangeWriter {
+  changes.begin(ChangeKind.Entry, Buffer.from(uid));
+  changes.beginName().utf8('f').float64(id);
+  return changes;
 }
 
 /**
@@ -114,9 +149,10 @@ export class Inbox {
 
   writeChanges(changes: ChangeWriter): void {
     const end = this.head + this.queue.length;
-    for (let id = this.storedFrom; id < Math.min(this.storedTo, this.head); id++) this.name(id, changes).remove();
+    for (let id = this.storedFrom; id < Math.min(this.storedTo, this.head); id++)
+      nameHeldFrame(this.uid, id, changes).remove();
     for (let id = Math.max(this.storedTo, this.head); id < end; id++) {
-      this.name(id, changes).put(this.queue[id - this.head].bytes, rawBytes);
+      nameHeldFrame(this.uid, id, changes).put(this.queue[id - this.head].bytes, rawBytes);
     }
     this.storedFrom = this.head;
     this.storedTo = end;
@@ -134,12 +170,6 @@ export class Inbox {
     this.queuedBytes += frame.bytes.length;
     this.queue.push(frame);
     this.received[this.channelOf(frame)]++;
-  }
-
-  private name(id: number, changes: ChangeWriter): ChangeWriter {
-    changes.begin(ChangeKind.Entry, Buffer.from(this.uid));
-    changes.beginName().utf8('f').float64(id);
-    return changes;
   }
 
   private loss(problem: string): Error {

@@ -10,6 +10,8 @@ const MAX_BACKLOG_BYTES = 32 * 2 ** 20;
 /** Keeps the state of a replica's subtasks within `stateCacheSize`. */
 export class CacheLimiter implements CacheUsage {
   bytes = 0;
+  /** The last `makeRoom` found that processing has to wait for the store. */
+  waitsForStore = false;
   private ceilingBytes: number;
   /** The sum of the subtasks' applied checkpoints when we last looked. Until it changes, no more keys can go. */
   private seenApplied = -1;
@@ -56,7 +58,8 @@ export class CacheLimiter implements CacheUsage {
     }
     if (this.isStuck) for (const { store } of subtasks) store.hurry();
     const backlogBytes = subtasks.reduce((sum, { store }) => sum + store.backlogBytes, 0);
-    return (this.hadRoom = !this.isStuck && backlogBytes <= MAX_BACKLOG_BYTES);
+    this.waitsForStore = this.isStuck || backlogBytes > MAX_BACKLOG_BYTES;
+    return (this.hadRoom = !this.waitsForStore);
   }
 
   /** Gives each stage one step, and says whether any needs another. */

@@ -1,5 +1,5 @@
 import { sleep, StoreUnavailableError, type SubtaskStore } from '@millrace/ports';
-import type { Services } from '../job';
+import type { Job } from '../job';
 
 const MAX_DELAY_MS = 500;
 const REMINDER_MS = 10_000;
@@ -15,7 +15,7 @@ export class PatientStore implements SubtaskStore {
 
   constructor(
     private readonly store: SubtaskStore,
-    private readonly services: Services,
+    private readonly job: Job,
     private readonly subtask: number,
     private readonly signal: AbortSignal,
   ) {}
@@ -38,23 +38,25 @@ export class PatientStore implements SubtaskStore {
         if (!(error instanceof StoreUnavailableError) || this.signal.aborted) throw error;
         if (failures === 0) this.waitingCalls++;
         this.warnOf(error.message);
-        await sleep(this.services.clock, Math.min(10 * 2 ** failures, MAX_DELAY_MS), this.signal);
+        await sleep(this.job.clock, Math.min(10 * 2 ** failures, MAX_DELAY_MS), this.signal);
       }
     }
   }
 
   private warnOf(cause: string): void {
-    const { told, services } = this;
-    if (services.clock.elapsedMs() - this.warnedAtMs >= REMINDER_MS) told.clear();
+    const { told, job } = this;
+    job.monitor.storeProblems.set(this.subtask, cause);
+    if (job.clock.elapsedMs() - this.warnedAtMs >= REMINDER_MS) told.clear();
     // A new cause may have another remedy, so it does not wait for the reminder.
     if (told.has(cause) || told.size === MAX_CAUSES) return;
     told.add(cause);
-    this.warnedAtMs = services.clock.elapsedMs();
-    services.logger.warn(`Subtask ${this.subtask} is waiting for the state store. ${cause}`);
+    this.warnedAtMs = job.clock.elapsedMs();
+    job.logger.warn(`Subtask ${this.subtask} is waiting for the state store. ${cause}`);
   }
 
   private noteReturn(): void {
     this.told.clear();
-    this.services.logger.log(`The state store answers again for subtask ${this.subtask}.`);
+    this.job.monitor.storeProblems.delete(this.subtask);
+    this.job.logger.log(`The state store answers again for subtask ${this.subtask}.`);
   }
 }

@@ -84,8 +84,10 @@ export class StoreView implements CommittedState {
     return { barrier: await this.read(() => this.store.barrier()), replayed };
   }
 
-  load(operator: string, layout: StateLayout, keys: readonly Buffer[]): Promise<StoredEntry[][]> {
-    return this.read(() => this.store.load(operator, layout, keys));
+  async load(operator: string, layout: StateLayout, keys: readonly Buffer[]): Promise<StoredEntry[][]> {
+    const found = await this.read(() => this.store.load(operator, layout, keys));
+    this.host.job.monitor.cacheMisses += found.length;
+    return found;
   }
 
   timers(operator: string, after: Buffer, limit: number): Promise<Buffer[]> {

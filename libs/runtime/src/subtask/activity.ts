@@ -1,7 +1,7 @@
 import { range } from '@millrace/base';
-import { type PlannedOperator, receiversOf } from '@millrace/core';
+import { type JobPlan, type PlannedOperator, receiversOf } from '@millrace/core';
 import { partitionId } from '@millrace/ports';
-import type { Job } from '../job';
+import type { Manifest } from '../manifest/manifest';
 import { type PartitionCounts, partitionsOfSource } from '../manifest/source-topics';
 
 /** The inputs of a job as an assignment has them. */
@@ -12,7 +12,10 @@ export interface Inputs {
 }
 
 /** Every replica works out the same, so one partition gives one result through any rebalance. */
-export function inputsOf({ plan, manifest }: Job, counts: PartitionCounts): Inputs {
+export function inputsOf(
+  { plan, manifest }: { plan: JobPlan; manifest: Pick<Manifest, 'ranges'> },
+  counts: PartitionCounts,
+): Inputs {
   const active = new Map<PlannedOperator, Set<number>>();
   for (const operator of plan.sources) {
     const source = operator.node.source!;

@@ -22,5 +22,5 @@ export function rejectRecord(
   if (!deadLetters || cause instanceof InvalidJobError) throw stopAtRecord(host, operator, cause, at);
   const record = at ? undefined : origin.record;
   deadLetters.add({ cause, operator: operator.name, origin: at ?? origin.value, record, element });
-  host.skipped(operator.label, 'bad record');
+  host.skipped(operator, 'bad record');
 }

@@ -84,7 +84,7 @@ export class Chain {
     const { barrier, accumulators } = this.restored;
     const stage: StageParts = {
       restoredCheckpoint: barrier.checkpoint,
-      output: outputs.get(undefined) ?? DISCARD,
+      output: outputs.get(undefined) ?? this.host.meters.counted(operator, DISCARD, []),
       sideOutput: (id: string) => outputs.get(id) ?? DISCARD,
       flow: this.flow,
       time,
@@ -220,12 +220,13 @@ export class Chain {
         .map((edge) => new ShuffleWriter(edge, time, this.host, this.restored.barrier));
       this.shuffles.push(...shuffles);
       // Shuffles come first, because they copy the element before any function on another branch could change it.
-      const all = fanOut(this.flow, [
-        ...shuffles,
-        ...edges.filter(({ isChained }) => isChained).map(({ to }) => this.create(to, time)),
-      ]);
+      const chained = edges.filter(({ isChained }) => isChained).map(({ to }) => to);
+      const all = fanOut(this.flow, [...shuffles, ...chained.map((to) => this.create(to, time))]);
       const leavesStage = shuffles.length > 0 || operator.node.bufferTimeoutMs !== undefined;
-      outputs.set(tag, leavesStage ? this.withTimeout(operator, all) : all);
+      outputs.set(
+        tag,
+        this.host.meters.counted(operator, leavesStage ? this.withTimeout(operator, all) : all, chained),
+      );
     }
     return outputs;
   }

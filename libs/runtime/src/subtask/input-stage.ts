@@ -1,4 +1,3 @@
-import { range } from '@millrace/base';
 import {
   type ChangeWriter,
   Domain,
@@ -9,19 +8,18 @@ import {
   type KeyCache,
   KeyedState,
   type Moment,
-  NO_WATERMARK,
   type Operator,
   PackedValues,
   type PlannedOperator,
   running,
-  sendersOf,
   StatePager,
   StateScope,
   sweepExpired,
 } from '@millrace/core';
-import type { Barrier, InputSnapshot } from '../checkpoint/barrier';
+import type { Barrier } from '../checkpoint/barrier';
+import type { Tally } from '../monitor/meters';
 import type { FrameContents } from '../shuffle/frame';
-import { type Channel, Inbox } from '../shuffle/inbox';
+import { type Channel, channelsOf, freshSnapshot, Inbox } from '../shuffle/inbox';
 import { InputTime } from '../time/input-time';
 import type { Inputs } from './activity';
 import { Chain, type Restored, writingState } from './chain';
@@ -47,6 +45,8 @@ export class InputStage implements Stage {
   private readonly head: Operator;
   private readonly scope: StateScope | undefined;
   private readonly isKeyed: boolean;
+  private readonly received: Tally;
+  private readonly weigh: ((combined: unknown) => number) | undefined;
   /** By channel, whether it is of the operator's second input. */
   private readonly isSecond: readonly boolean[];
   /** `wanted` gives the cache a chance to make room first. `loaded` keeps it from evicting what has not been used yet. */
@@ -59,12 +59,11 @@ export class InputStage implements Stage {
     /** Of the subtask's partition of the shuffle topic. */
     private readonly drainedAt: () => Moment | undefined,
   ) {
-    const { uid, node, inputs } = operator;
-    this.channels = inputs.flatMap((edge) => {
-      const [first, end] = sendersOf(edge, host.slice);
-      return range(end - first).map((offset) => ({ edge, from: first + offset }));
-    });
-    const saved = restored.barrier.inputs[uid] ?? this.freshSnapshot();
+    const { uid, node } = operator;
+    this.channels = channelsOf(operator, host.slice);
+    const saved = restored.barrier.inputs[uid] ?? freshSnapshot(operator, this.channels);
+    this.received = host.meters.of(operator).received;
+    this.weigh = node.weigh;
     const chain = (this.chain = new Chain(operator, host, restored));
     this.inbox = new Inbox(uid, host.subtask, this.channels, saved);
     this.input = new InputTime(this.channels, saved, node.isLoopHead ?? false, host);
@@ -89,7 +88,12 @@ export class InputStage implements Stage {
 
   /** It has taken in something whose effects are still to come. */
   get isBusy(): boolean {
-    return this.hasInput || Boolean(this.head.isWaiting) || this.chain.isUnfinished;
+    return this.hasInput || this.isCalling || this.chain.isUnfinished;
+  }
+
+  /** It has calls under way. */
+  get isCalling(): boolean {
+    return Boolean(this.head.isWaiting);
   }
 
   get isLoading(): boolean {
@@ -234,7 +238,8 @@ export class InputStage implements Stage {
   private consume(frame: FrameContents): void {
     const { input, time, cache } = this;
     const { index, channel } = frame;
-    if (input.advance(channel, frame.watermarkMs) && time.watermarkMs > this.firedMs) return;
+    const isNews = frame.isRestored ? input.advanceAll(frame.watermarkMs) : input.advance(channel, frame.watermarkMs);
+    if (isNews && time.watermarkMs > this.firedMs) return;
     if (index === frame.values.length) return this.finishFrame(frame);
 
     const hasKey = this.isKeyed && frame.keys[index] !== undefined;
@@ -245,6 +250,7 @@ export class InputStage implements Stage {
     origin.offset = frame.offset;
     time.timestampMs = this.chain.time.timestampMs = frame.timestampMs;
     frame.index++;
+    this.received.count += this.weigh === undefined ? 1 : this.weigh(frame.values[index]);
     if (input.loop) input.loop.hasEmitted = true;
     if (!this.isSecond[channel]) {
       this.head.push(frame.values[index]);
@@ -265,18 +271,5 @@ export class InputStage implements Stage {
         this.host.wake();
       }),
     );
-  }
-
-  private freshSnapshot(): InputSnapshot {
-    const floorMs = this.operator.node.firstInputFloorMs ?? NO_WATERMARK;
-    return {
-      keyCount: 0,
-      watermarkMs: NO_WATERMARK,
-      firedMs: NO_WATERMARK,
-      channelWatermarksMs: this.channels.map(({ edge }) => (edge.input.isSecond ? NO_WATERMARK : floorMs)),
-      received: this.channels.map(() => 0),
-      heldFrames: 0,
-      heldProcessed: 0,
-    };
   }
 }

@@ -14,7 +14,7 @@ import { partitionId, type PartitionOffset, type RecordCursor, type TopicPartiti
 import type { Barrier, SourcePositions } from '../checkpoint/barrier';
 import { PartitionFeed } from '../input/partition-feed';
 import type { GapError } from '../input/read-records';
-import type { SourceRange } from '../manifest/manifest';
+import type { SourceRange } from '../manifest/records';
 import { partitionsOfSource } from '../manifest/source-topics';
 import type { Inputs } from './activity';
 import { Chain, type Restored } from './chain';
@@ -189,7 +189,7 @@ export class KafkaSourceStage implements SourceStage {
       feed.skipBlock();
       const problem = new Error(`${messageOf(error)} Offsets ${offset} to ${feed.position - 1} were passed over.`);
       deadLetters.addBatch(problem, this.operator.name, { topic, partition, offset });
-      skipped(this.operator.label, 'bad record');
+      skipped(this.operator, 'bad record');
       return undefined;
     }
   }
@@ -202,7 +202,7 @@ export class KafkaSourceStage implements SourceStage {
       if (bytes > source.maxRecordBytes)
         throw new RangeError(`It takes ${bytes} bytes, and the source's maxRecordSize is ${source.maxRecordBytes}`);
       element = source.decode(record, feed.topic, feed.partition);
-      if (element === TOMBSTONE) return host.skipped(this.operator.label, 'tombstone');
+      if (element === TOMBSTONE) return host.skipped(this.operator, 'tombstone');
       const recordTimeMs = host.job.plan.settings.hasTimestamps ? record.timestampMs : NaN;
       context.time.timestampMs = tracker.observe(element, recordTimeMs);
     } catch (error) {

@@ -27,10 +27,10 @@ export function operatorContext(
 ): OperatorContext {
   const { job, signal, outbox, origin } = host;
   const timers = new Set<() => void>();
-  let blocks = false;
+  const meter = host.meters.of(operator);
   const setBlocked = (isBlocked: boolean): void => {
-    if (isBlocked === blocks || (isBlocked && signal.aborted)) return;
-    blocks = isBlocked;
+    if (isBlocked === meter.isBlocked || (isBlocked && signal.aborted)) return;
+    meter.isBlocked = isBlocked;
     outbox.blockers += isBlocked ? 1 : -1;
     if (!isBlocked) host.wake();
   };
@@ -47,6 +47,7 @@ export function operatorContext(
     values: stage.values,
     setIdle: stage.setIdle,
     flow: stage.flow,
+    metrics: job.monitor.userMetrics.groupOf(operator, host.slice, signal),
     own: undefined!,
     origin,
     job: { name: job.settings.name, id: job.manifest.id, parameters: job.plan.settings.parameters },
@@ -69,7 +70,7 @@ export function operatorContext(
     reject: (cause, element, at) => rejectRecord(host, operator, cause, element, at),
     failure: (cause, at) => stopAtRecord(host, operator, cause, at),
     fail: (error) => host.fail(operatorFailure(operator.label, error)),
-    skipped: (reason) => host.skipped(operator.label, reason),
+    skipped: (reason) => host.skipped(operator, reason),
     wake: host.wake,
     setBlocked,
     requestCheckpoint: host.requestCheckpoint,

@@ -1,8 +1,9 @@
-import type { CacheUsage, SkipReason } from '@millrace/core';
+import type { CacheUsage, PlannedOperator, SkipReason } from '@millrace/core';
 import type { PartitionOffset, ReadKind } from '@millrace/ports';
 import type { Outbox } from '../checkpoint/outbox';
 import type { DeadLetters } from '../dead-letters/dead-letters';
 import type { Job } from '../job';
+import type { SubtaskMeters } from '../monitor/meters';
 import type { Exchange } from '../shuffle/exchange';
 import type { Origin } from './origin';
 
@@ -22,6 +23,7 @@ export interface SubtaskHost {
   /** `undefined`: a bad record stops the job. */
   readonly deadLetters: DeadLetters | undefined;
   readonly cache: CacheUsage;
+  readonly meters: SubtaskMeters;
   /** If set, the sources read nothing but this partition, and only below this offset. */
   readonly stopAt: PartitionOffset | undefined;
   /** Names the current round of assignment. An idle mark holds only in the round that it was sent in. */
@@ -41,5 +43,5 @@ export interface SubtaskHost {
   spawn(work: Promise<unknown>): void;
   /** A read is waiting for a transaction, which may be a dead replica's. */
   stalled(): void;
-  skipped(operator: string, reason: SkipReason): void;
+  skipped(operator: PlannedOperator, reason: SkipReason): void;
 }

@@ -11,9 +11,11 @@ import {
 import type { PartitionOffset } from '@millrace/ports';
 import { type Barrier, decodeBarrier, newBarrier, writeBarrier } from '../checkpoint/barrier';
 import { PartitionFeed } from '../input/partition-feed';
+import type { SubtaskMeters } from '../monitor/meters';
 import { parseFrame } from '../shuffle/frame';
 import type { StoreView } from '../store/store-view';
 import type { Inputs } from './activity';
+import { DROP_MARK, DroppedState } from './dropped-state';
 import { InputStage } from './input-stage';
 import { KafkaSourceStage } from './kafka-source-stage';
 import { ReaderStage } from './reader-stage';
@@ -40,6 +42,7 @@ export class Subtask {
   readonly sources: readonly SourceStage[];
   readonly heads: readonly InputStage[];
   readonly accumulators: Accumulators;
+  readonly meters: SubtaskMeters;
   /** Its barrier is out of date. A new owner always writes one, which renews offsets that may have expired. */
   hasMoved = true;
   /** The last cut that is known to have committed. */
@@ -47,6 +50,9 @@ export class Subtask {
 
   private readonly stages: readonly Stage[];
   private readonly shuffle: PartitionFeed | undefined;
+  /** A build with no shuffle keeps it for one that has. */
+  private readonly restoredShuffleOffset: number;
+  private readonly dropped: DroppedState;
   private checkpoint: Checkpoint;
 
   /** `store` has caught up with the changelog, and `stored` is its barrier. Call `open` next, and `close` in any case. */
@@ -60,9 +66,15 @@ export class Subtask {
     checkBarrier(barrier, host);
     this.index = host.subtask;
     this.checkpoint = { id: barrier.checkpoint, isLast: false };
-    const values =
-      barrier.accumulators === undefined ? undefined : decodeValue(Buffer.from(barrier.accumulators, 'base64'));
-    this.accumulators = new Accumulators(values as Map<string, unknown> | undefined);
+    const { accumulators, inheritedAccumulators } = barrier;
+    this.accumulators = new Accumulators(
+      accumulators === undefined ? undefined : decodeAccumulators(accumulators),
+      inheritedAccumulators?.map(decodeAccumulators),
+    );
+    this.restoredShuffleOffset = barrier.shuffleOffset;
+    this.meters = host.meters;
+    this.meters.restore(barrier);
+    this.dropped = new DroppedState(host, barrier, store.committedOffset);
 
     const restored = { barrier, store, accumulators: this.accumulators };
     const isHere = ({ group, width }: PlannedOperator): boolean => group === host.group && host.slice < width;
@@ -79,6 +91,11 @@ export class Subtask {
     const place = { topic: topics.shuffle, partition: this.index };
     if (this.heads.length > 0)
       this.shuffle = new PartitionFeed(place, barrier.shuffleOffset, Infinity, host, { onStall: host.stalled });
+  }
+
+  /** The id of its last checkpoint, which may not have committed yet. */
+  get checkpointId(): number {
+    return this.checkpoint.id;
   }
 
   /** Some operator has to be told of this owner's last checkpoint, and has not been. */
@@ -125,8 +142,8 @@ export class Subtask {
       if (!record) break;
       const frame = parseFrame(Buffer.from(record.value() ?? []));
       const stage = this.stageOf(frame.target);
-      if (!stage) throw outdatedBuild(host, frame.target);
-      stage.inbox.receiveFromTopic(frame);
+      if (stage) stage.inbox.receiveFromTopic(frame);
+      else if (!this.dropped.has(frame.target)) throw outdatedBuild(host, frame.target);
       bytes += frame.bytes.length;
     }
     return true;
@@ -163,10 +180,13 @@ export class Subtask {
     const { job } = this.host;
     const changes = this.changeWriter();
     const barrier = newBarrier(job.manifest.id, this.checkpoint.id);
-    barrier.shuffleOffset = this.shuffle?.position ?? 0;
+    barrier.shuffleOffset = this.shuffle?.position ?? this.restoredShuffleOffset;
     barrier.finished = this.stages.every((stage) => stage.isFinished);
-    if (this.accumulators.values.size > 0)
-      barrier.accumulators = encodeValue(this.accumulators.values).toString('base64');
+    const { values, inherited } = this.accumulators;
+    if (values.size > 0) barrier.accumulators = encodeAccumulators(values);
+    if (inherited.length > 0) barrier.inheritedAccumulators = inherited.map(encodeAccumulators);
+    barrier.counts = this.meters.totals();
+    this.dropped.save(barrier);
     for (const stage of this.stages) {
       for (const part of [stage, stage.chain]) {
         part.writeChanges(changes);
@@ -193,6 +213,10 @@ export class Subtask {
   }
 }
 
+const encodeAccumulators = (values: Map<string, unknown>): string => encodeValue(values).toString('base64');
+const decodeAccumulators = (text: string): Map<string, unknown> =>
+  decodeValue(Buffer.from(text, 'base64')) as Map<string, unknown>;
+
 function checkBarrier(barrier: Barrier, host: SubtaskHost): void {
   const { plan, manifest, topics } = host.job;
   if (barrier.jobId !== manifest.id) {
@@ -202,7 +226,13 @@ function checkBarrier(barrier: Barrier, host: SubtaskHost): void {
         `To start afresh, delete it, "${topics.shuffle}" and "${topics.manifest}", or use another name.`,
     );
   }
-  const known = new Set([...plan.sources, ...plan.heads].map(({ uid }) => uid));
+  const dropped = barrier.dropped?.names.find((name) => !manifest.dropped.includes(name));
+  if (dropped !== undefined) {
+    throw new InvalidJobError(
+      `Job "${host.job.settings.name}" has been upgraded: a later build has dropped "${dropped}". Deploy that build.`,
+    );
+  }
+  const known = new Set([...[...plan.sources, ...plan.heads].map(({ uid }) => uid), ...manifest.dropped, DROP_MARK]);
   const unknown = Object.keys({ ...barrier.sources, ...barrier.inputs }).find((uid) => !known.has(uid));
   if (unknown !== undefined) throw outdatedBuild(host, unknown);
 }

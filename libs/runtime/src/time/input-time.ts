@@ -61,6 +61,13 @@ export class InputTime {
     return true;
   }
 
+  /** The same for every channel but feedback. */
+  advanceAll(watermarkMs: number): boolean {
+    if (watermarkMs <= this.time.watermarkMs) return false;
+    this.channels.forEach(({ edge }, channel) => edge.input.isFeedback || this.advance(channel, watermarkMs));
+    return true;
+  }
+
   markIdle(channel: number, mark: string): void {
     this.idleMarks[channel] = mark;
     this.setChannels();

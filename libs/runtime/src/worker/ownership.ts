@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { messageOf } from '@millrace/base';
 import { settledWithin } from '@millrace/ports';
 import type { Generation, Membership } from '../group/membership';
+import type { EndState } from '../monitor/report';
 import { StoreView } from '../store/store-view';
 import { type Inputs, inputsOf } from '../subtask/activity';
 import { Subtask } from '../subtask/subtask';
@@ -50,7 +51,7 @@ export class Ownership {
     for (const subtask of this.active) subtask.follow(this.inputs!);
     for (const index of [...this.membership.claims]) {
       if (this.assigned.includes(index)) this.takeOver(index);
-      else if (!this.running.has(index) && !this.departing.has(index)) this.drop(index);
+      else if (!this.running.has(index) && !this.departing.has(index)) this.drop(index, 'CANCELED');
     }
   }
 
@@ -70,7 +71,7 @@ export class Ownership {
     for (const { index } of subtasks) {
       if (!this.departing.delete(index)) continue; // Closed meanwhile.
       this.job.logger.log(`Handed over subtask ${index}.`);
-      this.drop(index);
+      this.drop(index, 'FINISHED');
       if (this.assigned.includes(index)) this.takeOver(index);
     }
   }
@@ -80,17 +81,21 @@ export class Ownership {
   }
 
   /** Drops everything in memory. The claims stay, for the next worker. */
-  async close(): Promise<void> {
+  async close(state: EndState): Promise<void> {
     const closing = Promise.all(this.lifetimes);
     this.isClosed = true;
-    for (const controller of this.held.values()) controller.abort();
+    for (const [index, controller] of this.held) {
+      this.job.monitor.end(index, state);
+      controller.abort();
+    }
     this.held.clear();
     this.departing.clear();
     if (await settledWithin(this.job.clock, CLOSE_MS, closing)) await closing;
     else this.job.logger.warn(`An operator has not closed after ${CLOSE_MS / 1000} s, so it is left behind.`);
   }
 
-  private drop(index: number): void {
+  private drop(index: number, state: EndState): void {
+    if (this.held.has(index)) this.job.monitor.end(index, state);
     this.held.get(index)?.abort();
     this.held.delete(index);
     this.membership.release(index);
@@ -102,6 +107,7 @@ export class Ownership {
     const controller = new AbortController();
     setMaxListeners(0, controller.signal);
     this.held.set(index, controller);
+    this.job.monitor.schedule(index);
     const host = this.hostFor(index, controller.signal);
     host.spawn(this.restore(host));
   }
@@ -122,6 +128,8 @@ export class Ownership {
     // An earlier owner can no longer add offsets to a transaction. Once none are pending, it can commit nothing more.
     const changelog = { topic: job.topics.changelog, partition: index };
     const [committedOffset] = await this.membership.stableOffsets([changelog], signal, host.stalled);
+    signal.throwIfAborted();
+    job.monitor.deploy(index);
     const store = new StoreView(host);
     const { barrier, replayed } = await store.takeOver(committedOffset);
     const subtask = new Subtask(host, store, barrier);
@@ -135,6 +143,7 @@ export class Ownership {
     job.logger.log(
       barrier ? `Took over subtask ${index}, replaying ${replayed} changelog records.` : `Started subtask ${index}.`,
     );
+    job.monitor.run(subtask);
     host.wake();
   }
 }

@@ -21,6 +21,8 @@ interface Placed<S extends Stage> {
  * only then the sources. Nothing new is taken in while an inbox can be worked on or is full, which is what bounds them.
  */
 export class Scheduler {
+  /** The stage that was too full for the last slice to go on. */
+  fullStage: InputStage | undefined = undefined;
   private subtasks: readonly Subtask[] = [];
   /** Each stage's slices. Heads are in the order of the plan, reversed. */
   private heads: Placed<InputStage>[][] = [];
@@ -63,6 +65,7 @@ export class Scheduler {
   /** Works for one slice, or until `mayGoOn` says no. Returns false if it ran out of things that it can do now. */
   runSlice(subtasks: readonly Subtask[], takesInput: boolean, mayGoOn: () => boolean): boolean {
     if (subtasks !== this.subtasks) this.arrange(subtasks);
+    this.fullStage = undefined;
     this.budget.beginSlice();
     while (!this.budget.isSliceOver && !this.isInElement && mayGoOn()) {
       const skipsLoops = this.mayInterruptLoops();
@@ -105,7 +108,8 @@ export class Scheduler {
         this.step(next);
         return 'stepped';
       }
-      if (slices.some(({ stage }) => stage.inbox.queuedBytes > MAX_WAITING_BYTES)) return 'full';
+      this.fullStage = slices.find(({ stage }) => stage.inbox.queuedBytes > MAX_WAITING_BYTES)?.stage;
+      if (this.fullStage) return 'full';
     }
     return 'idle';
   }

@@ -1,4 +1,4 @@
-import { ignore, Wakeup } from '@millrace/base';
+import { ignore, MillraceError, Wakeup } from '@millrace/base';
 import { Accumulators } from '@millrace/core';
 import type { PartitionOffset, Producer } from '@millrace/ports';
 import type { Committer } from '../checkpoint/committer';
@@ -11,14 +11,17 @@ import { fetchSizesOf } from '../input/fetch-sizes';
 import { Lull } from '../input/lull';
 import type { Job } from '../job';
 import { recordEnd } from '../manifest/manifest';
+import { SubtaskMeters } from '../monitor/meters';
 import { Exchange } from '../shuffle/exchange';
 import { CacheLimiter } from '../store/cache-limiter';
+import { sizeOf } from '../store/pieces';
 import { Origin } from '../subtask/origin';
 import { Budget, SLICE_MS } from '../subtask/stage';
 import type { Subtask } from '../subtask/subtask';
 import type { SubtaskHost } from '../subtask/subtask-host';
 import { Alignment } from '../time/alignment';
 import { SilenceWatch } from '../time/silence-watch';
+import { holdUpOf } from './hold-up';
 import { Housekeeping } from './housekeeping';
 import { Ownership } from './ownership';
 import { Scheduler } from './scheduler';
@@ -86,6 +89,7 @@ export class Worker {
     const { deadLetterTopic } = job.settings;
     this.deadLetters = deadLetterTopic === undefined ? undefined : new DeadLetters(job, deadLetterTopic, this.outbox);
     this.cache = new CacheLimiter(job.settings.stateCacheBytes);
+    job.monitor.cache = this.cache;
     this.budget = new Budget(job.clock, this.outbox);
     this.scheduler = new Scheduler(job.plan, this.budget, stopAt ? undefined : new Alignment(job));
     this.pace = new CheckpointPace(job);
@@ -112,11 +116,12 @@ export class Worker {
       if (this.hasEnded) await recordEnd(this.job, signal);
     } catch (error) {
       this.controller.abort();
-      await ownership.close().catch(ignore);
+      const isCanceled = error instanceof MillraceError && error.code === 'CANCELED';
+      await ownership.close(isCanceled ? 'CANCELED' : 'FAILED').catch(ignore);
       throw error;
     }
     this.controller.abort();
-    await ownership.close();
+    await ownership.close(this.stopAt ? 'FAILED' : 'FINISHED');
     return Accumulators.results(
       ownership.active.toSorted((a, b) => a.index - b.index).map(({ accumulators }) => accumulators),
     );
@@ -171,6 +176,7 @@ export class Worker {
     const subtasks = ownership.active;
     outbox.beginSlice();
     cache.beginSlice();
+    job.monitor.pressure.release(outbox.elapsedMs);
     // A replica that has the whole job waits for all of it, so that a local run does not depend on which part came first.
     this.hasBegun ||=
       ownership.isSettled || this.isStopping || this.generation!.assignment.subtasks.length < job.manifest.subtaskCount;
@@ -218,8 +224,12 @@ export class Worker {
 
   /** Until something happens, or the next thing falls due. What is due already is waiting for something to happen. */
   private async sleep(): Promise<void> {
-    const { clock } = this.job;
-    const { nowMs, elapsedMs } = this.outbox;
+    const { job, outbox, cache, scheduler } = this;
+    const { clock } = job;
+    const { nowMs, elapsedMs } = outbox;
+    const isPreparing = this.checkpointing === 'preparing';
+    const holdUp = holdUpOf(job.plan, this.ownership.active, { outbox, cache, scheduler, isPreparing });
+    if (holdUp) job.monitor.pressure.hold(holdUp, clock.elapsedMs());
     const delaysMs = [this.checkpointDueMs(), this.nextTickMs, this.silence.dueMs, this.settling?.untilMs ?? 0].map(
       (atMs) => atMs - elapsedMs,
     );
@@ -267,7 +277,9 @@ export class Worker {
 
     if (cuts.length > 0) await this.parts.committer.commit(this.producer, this.memberId, ended, cuts, signal);
     next.open();
-    this.pace.noteCommit();
+    const bytes = sizeOf(subtasks.flatMap(({ index }) => ended.keptBlocks(index)));
+    const durationMs = this.pace.noteCommit();
+    if (cuts.length > 0) this.job.monitor.noteCheckpoint({ atMs: outbox.nowMs, durationMs, bytes });
     this.hasCommitted = true;
     await Promise.all(cuts.flatMap((cut) => cut.subtask.announceCommit(cut)));
     this.checkpointing = 'no';
@@ -292,6 +304,7 @@ export class Worker {
   private hostFor(subtask: number, signal: AbortSignal): SubtaskHost {
     const { job, outbox, exchange, origin, deadLetters, cache, stopAt, wake } = this;
     const { parallelism, groups } = job.manifest;
+    const meters = new SubtaskMeters(job.plan);
     const fail = (error: unknown): void => void (signal.aborted || this.fail(error));
     return {
       job,
@@ -302,6 +315,7 @@ export class Worker {
       origin,
       deadLetters,
       cache,
+      meters,
       stopAt,
       wake,
       fail,
@@ -318,7 +332,10 @@ export class Worker {
         wake();
       },
       stalled: this.parts.strays.sweep,
-      skipped: this.parts.skips.add,
+      skipped: (operator, reason) => {
+        meters.of(operator).skipped[reason]++;
+        this.parts.skips.add(operator.label, reason);
+      },
     };
   }
 }

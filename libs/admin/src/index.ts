@@ -1,0 +1,30 @@
+export { type DeadLetter, deadLetterTopicOf, latestLetters } from './dead-letters/letters';
+export { replayLetters, type ReplayResult } from './dead-letters/replay';
+export { findKeyState, type KeyState } from './key-state';
+export { KEY_TYPES, parseKey, toPlain } from './plain-data';
+export {
+  checkAgainstManifest,
+  checkAgainstPlan,
+  parsePlanFile,
+  PLAN_VARIABLE,
+  planFileOf,
+  type PlannedJob,
+} from './planned-job';
+export { type JobInspector, ReplicaInspector } from './replica-inspector';
+export { planReset, reset } from './reset';
+export { restoreSavepoint } from './savepoint/restore';
+export { takeSavepoint } from './savepoint/take-savepoint';
+export { NEVER_ABORTED, type Progress, type Servers } from './servers';
+export { describeJob } from './status/describe-job';
+export type {
+  CheckpointFigures,
+  Diagnosis,
+  FailureDetails,
+  HistoryPoint,
+  JobDetails,
+  OperatorDetails,
+  PartitionDetails,
+  ReplicaDetails,
+  SubtaskDetails,
+} from './status/job-details';
+export { listJobs, manifestOf, openStoredJob } from './stored-job';

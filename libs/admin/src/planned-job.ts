@@ -1,0 +1,47 @@
+// How `millrace plan` and `millrace check` learn a program's jobs, and the file that they keep them in.
+import { InvalidOptionError } from '@millrace/base';
+import { type Outline, planOfOutline } from '@millrace/core';
+import { checkBuild, kafkaSourcesOf, type ManifestRecord, storedOperatorsOf } from '@millrace/runtime';
+
+/** Names a file descriptor. While it is set, a job is written there as a line of JSON, and is not started. */
+export const PLAN_VARIABLE = 'MILLRACE_PLAN_FD';
+
+export interface PlannedJob {
+  readonly name: string;
+  readonly parallelism: number | undefined;
+  readonly dropState?: readonly string[];
+  readonly outline: Outline;
+}
+
+export const planFileOf = (jobs: readonly PlannedJob[]): object => ({ version: 1, jobs });
+
+export function parsePlanFile(text: string, path: string): PlannedJob[] {
+  try {
+    const { version, jobs } = JSON.parse(text.replace(/^\uFEFF/, '')) as { version: unknown; jobs: PlannedJob[] };
+    if (version !== 1) throw new Error(`its version is ${String(version)}, where 1 is expected`);
+    for (const { outline } of jobs) planOfOutline(outline, Infinity);
+    return jobs;
+  } catch (error) {
+    const cause = error instanceof TypeError ? 'it lacks some of its fields' : (error as Error).message;
+    throw new InvalidOptionError(`${path} is not a plan from "millrace plan --json": ${cause}.`);
+  }
+}
+
+/** Throws what the build's first replica would. Returns what it newly gives up. */
+export function checkAgainstManifest(job: PlannedJob, records: readonly ManifestRecord[]): string[] {
+  const before = records.flatMap((record) => (record.type === 'graph' && record.dropped) || []);
+  const { dropped } = checkBuild(records, job, (parallelism) => planOfOutline(job.outline, parallelism));
+  return dropped.filter((name) => !before.includes(name));
+}
+
+/** The same, for a deployment of `before`. */
+export function checkAgainstPlan(job: PlannedJob, before: PlannedJob): string[] {
+  const plan = planOfOutline(before.outline, before.parallelism ?? job.parallelism ?? Infinity);
+  const ranges = Object.fromEntries(
+    kafkaSourcesOf(plan).map(({ uid, source }) => [uid, source.bounded ? { end: {} } : {}]),
+  );
+  return checkAgainstManifest(job, [
+    { type: 'job', id: '', parallelism: plan.parallelism, groups: plan.groups },
+    { type: 'graph', fingerprint: '', operators: storedOperatorsOf(plan), ranges },
+  ]);
+}

@@ -1,0 +1,140 @@
+// A savepoint is one file: a first line, compressed chunks, and a checksum of all that. docs/formats.md describes it.
+import { createHash } from 'node:crypto';
+import { type FileHandle, open } from 'node:fs/promises';
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { ByteReader, ByteWriter, InvalidOptionError, messageOf, MillraceError, unknownVersion } from '@millrace/base';
+import type { Barrier, BuildRecord, JobRecord, ReplayRecord, SourceRange } from '@millrace/runtime';
+
+const MAGIC = Buffer.from('Millrace savepoint\n');
+const VERSION = 1;
+/** Its type, its subtask and its length. */
+const HEAD_BYTES = 9;
+
+export enum ChunkType {
+  End,
+  Header,
+  /** Packed changes, in which each key's entries are together. */
+  KeyedEntries,
+  /** The same for what belongs to the subtask: its own state, and the frames that it held. */
+  OwnEntries,
+  /** One frame that was waiting in the shuffle topic. */
+  Frame,
+}
+
+export interface SavepointHeader extends Pick<JobRecord, 'parallelism' | 'groups'> {
+  readonly name: string;
+  readonly takenAtMs: number;
+  readonly build: BuildRecord;
+  readonly ranges: Record<string, SourceRange>;
+  readonly dropped: readonly string[];
+  readonly replays: readonly ReplayRecord[];
+  readonly partitionCounts: readonly (readonly [topic: string, partitions: number])[];
+  /** By subtask. */
+  readonly barriers: readonly Barrier[];
+}
+
+export interface Chunk {
+  readonly type: ChunkType;
+  readonly subtask: number;
+  /** How much of the file has been read. */
+  readonly position: number;
+  open(): Buffer;
+}
+
+export class SavepointWriter {
+  sizeBytes = 0;
+  private readonly hash = createHash('sha256');
+
+  private constructor(private readonly file: FileHandle) {}
+
+  /** It holds state, so only its owner may read it. */
+  static async create(path: string): Promise<SavepointWriter> {
+    const writer = new SavepointWriter(await open(path, 'wx', 0o600));
+    await writer.append(Buffer.concat([MAGIC, Buffer.of(VERSION)]));
+    return writer;
+  }
+
+  write(type: ChunkType, subtask: number, bytes: Buffer): Promise<void> {
+    return this.writeAsIs(type, subtask, deflateRawSync(bytes, { level: 1 }));
+  }
+
+  async finish(): Promise<void> {
+    await this.writeAsIs(ChunkType.End, 0, this.hash.copy().digest());
+    await this.file.sync();
+  }
+
+  close(): Promise<void> {
+    return this.file.close();
+  }
+
+  private writeAsIs(type: ChunkType, subtask: number, bytes: Buffer): Promise<void> {
+    return this.append(new ByteWriter().uint8(type).int32(subtask).int32(bytes.length).bytes(bytes).peek());
+  }
+
+  private async append(bytes: Buffer): Promise<void> {
+    this.hash.update(bytes);
+    this.sizeBytes += bytes.length;
+    await this.file.appendFile(bytes);
+  }
+}
+
+export class SavepointReader {
+  private constructor(
+    private readonly path: string,
+    private readonly file: FileHandle,
+    readonly sizeBytes: number,
+  ) {}
+
+  static async open(path: string): Promise<SavepointReader> {
+    const file = await open(path).catch((error: unknown) => {
+      throw new InvalidOptionError(`The savepoint cannot be opened: ${messageOf(error)}.`);
+    });
+    const stats = await file.stat();
+    if (stats.isFile()) return new SavepointReader(path, file, stats.size);
+    await file.close();
+    throw new InvalidOptionError(`${path} is not a file, as a savepoint is.`);
+  }
+
+  /** Throws after the last if the file is not whole, so open none before one pass has ended. */
+  async *chunks(): AsyncGenerator<Chunk> {
+    const hash = createHash('sha256');
+    let position = 0;
+    const read = async (length: number): Promise<Buffer> => {
+      if (length < 0 || position + length > this.sizeBytes)
+        throw this.broken(`is cut off or damaged at byte ${position}`);
+      const bytes = Buffer.allocUnsafe(length);
+      for (let got = 0; got < length;) {
+        const { bytesRead } = await this.file.read(bytes, got, length - got, position + got);
+        if (bytesRead === 0) throw this.broken(`is cut off at byte ${position + got}`);
+        got += bytesRead;
+      }
+      position += length;
+      return bytes;
+    };
+    const first = await read(Math.min(this.sizeBytes, MAGIC.length + 1));
+    if (!first.subarray(0, -1).equals(MAGIC))
+      throw new InvalidOptionError(`${this.path} is not a savepoint of Millrace.`);
+    if (first.at(-1) !== VERSION) throw unknownVersion(`The savepoint ${this.path}`, first.at(-1));
+    hash.update(first);
+    for (;;) {
+      const head = await read(HEAD_BYTES);
+      const fields = new ByteReader(head);
+      const [type, subtask] = [fields.uint8() as ChunkType, fields.int32()];
+      const bytes = await read(fields.int32());
+      if (type === ChunkType.End) {
+        if (subtask === 0 && position === this.sizeBytes && bytes.equals(hash.digest())) return;
+        throw this.broken('is damaged: its checksum is wrong');
+      }
+      hash.update(head).update(bytes);
+      yield { type, subtask, position, open: () => inflateRawSync(bytes) };
+    }
+  }
+
+  close(): Promise<void> {
+    return this.file.close();
+  }
+
+  private broken(problem: string): Error {
+    return new MillraceError('DATA_LOSS', `The savepoint ${this.path} ${problem}. Copy it again, or take another.`);
+  }
+}

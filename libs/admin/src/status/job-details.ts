@@ -1,0 +1,114 @@
+// What the REST API, the dashboard and `millrace status` show. Times are epoch milliseconds.
+import type { CheckpointFigures, Failure, OperatorNode, PartitionDetails } from '@millrace/runtime';
+
+export type { CheckpointFigures, OperatorNode, PartitionDetails };
+
+/** Since the job's first start. A record that is processed again after a failure counts once. */
+export interface RecordCounts {
+  readonly recordsIn: number;
+  readonly recordsOut: number;
+  readonly lateRecords: number;
+  readonly deadLetters: number;
+}
+
+export interface OperatorDetails extends OperatorNode, RecordCounts {
+  readonly inPerSecond: number;
+  readonly outPerSecond: number;
+  /** The share of the time, from 0 to 1, in which it has lately had to wait for an operator further down, on the worst replica. */
+  readonly backPressure: number;
+  /** Of its stage: the least among its subtasks. */
+  readonly watermarkMs?: number;
+  /** How many have state. */
+  readonly keys?: number;
+  /** It has windows or timers that event time has yet to reach. */
+  readonly waitsForEventTime: boolean;
+  /** It has calls of `mapAsync` under way. */
+  readonly isCalling: boolean;
+  /** By its subtasks, from 0. */
+  readonly recordsInBySubtask: readonly number[];
+}
+
+export interface SubtaskDetails {
+  readonly index: number;
+  readonly slotSharingGroup: string;
+  /** `UNASSIGNED`: no live replica has it. */
+  readonly state: 'UNASSIGNED' | 'SCHEDULED' | 'DEPLOYING' | 'RUNNING' | 'FINISHED' | 'CANCELED' | 'FAILED';
+  readonly replica?: string;
+  readonly checkpoint: number;
+  readonly keys: number;
+  readonly lag: number;
+}
+
+export interface ReplicaDetails {
+  /** Its `replicaId`, or else its host and process. */
+  readonly name: string;
+  /** `LOST`: it has stopped reporting without a word. */
+  readonly status: 'RUNNING' | 'RESTARTING' | 'STOPPED' | 'FINISHED' | 'FAILED' | 'LOST';
+  readonly startedAtMs: number;
+  readonly reportedAtMs: number;
+  /** Counts the job's graphs from 0. Only replicas with the latest get work. */
+  readonly revision: number;
+  readonly subtasks: readonly number[];
+  readonly rebalances: number;
+  readonly cacheBytes: number;
+  readonly memoryBytes?: number;
+  /** The share of the time, from 0 to 1, in which its event loop has lately had work. */
+  readonly busy?: number;
+  readonly lastCheckpoint?: CheckpointFigures;
+}
+
+export interface FailureDetails extends Failure {
+  readonly replica: string;
+}
+
+export interface HistoryPoint {
+  readonly atMs: number;
+  readonly inPerSecond: number;
+  readonly outPerSecond: number;
+  readonly lag: number;
+  /** The longest of the replicas' last checkpoints, and their sizes together. */
+  readonly checkpointMs: number;
+  readonly checkpointBytes: number;
+}
+
+/** Why nothing is coming out, or that something is. */
+export interface Diagnosis {
+  readonly code:
+    | 'flowing'
+    | 'no-input'
+    | 'no-output'
+    | 'event-time-held'
+    | 'open-transaction'
+    | 'back-pressure'
+    | 'unassigned'
+    | 'unknown'
+    | 'redis-away'
+    | 'kafka-away'
+    | 'failed'
+    | 'stopped'
+    | 'finished';
+  readonly message: string;
+}
+
+export interface JobDetails extends RecordCounts {
+  readonly name: string;
+  readonly status: 'RUNNING' | 'RESTARTING' | 'STOPPED' | 'FINISHED' | 'FAILED';
+  readonly diagnosis: Diagnosis;
+  readonly parallelism: number;
+  /** Into its sources, and out of its sinks. */
+  readonly inPerSecond: number;
+  readonly outPerSecond: number;
+  /** Records in the sources' topics that it has yet to process. */
+  readonly lag: number;
+  /** Those that are live, and those that have gone lately. */
+  readonly replicas: readonly ReplicaDetails[];
+  readonly subtasks: readonly SubtaskDetails[];
+  readonly operators: readonly OperatorDetails[];
+  readonly partitions: readonly PartitionDetails[];
+  /** The latest first. */
+  readonly failures: readonly FailureDetails[];
+  /** The last few minutes. */
+  readonly history: readonly HistoryPoint[];
+  /** Why other replicas may be missing. */
+  readonly notice?: string;
+}

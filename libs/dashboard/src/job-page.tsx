@@ -1,0 +1,58 @@
+import type { Diagnosis, JobDetails } from '@millrace/admin';
+import type { JSX } from 'preact';
+import { jobPath, usePolled } from './api';
+import { Badge, Problem, type Tone } from './parts';
+import type { Theme } from './theme';
+import { Charts } from './views/charts';
+import { EventTime } from './views/event-time';
+import { Failures } from './views/failures';
+import { Graph } from './views/graph';
+import { Overview } from './views/overview';
+import { State } from './views/state';
+
+const VIEWS = [
+  { id: 'overview', title: 'Overview', View: Overview },
+  { id: 'graph', title: 'Graph', View: Graph },
+  { id: 'charts', title: 'Charts', View: Charts },
+  { id: 'event-time', title: 'Event time', View: EventTime },
+  { id: 'failures', title: 'Failures', View: Failures },
+  { id: 'state', title: 'State', View: State },
+];
+
+const TONES: Partial<Record<Diagnosis['code'], Tone>> = {
+  flowing: 'good',
+  finished: 'neutral',
+  'no-input': 'neutral',
+  failed: 'bad',
+  'kafka-away': 'bad',
+  'redis-away': 'bad',
+};
+
+export const linkTo = (job: string, view = 'overview'): string => `#/jobs/${encodeURIComponent(job)}/${view}`;
+
+export function JobPage({ name, view, theme }: { name: string; view: string | undefined; theme: Theme }): JSX.Element {
+  const { value: job, error } = usePolled<JobDetails>(jobPath(name), 1000);
+  const shown = VIEWS.find(({ id }) => id === view) ?? VIEWS[0];
+  return (
+    <>
+      <h1>
+        {name} {job && <Badge state={job.status} />}
+      </h1>
+      <Problem text={error && job ? `${error} These figures are the last that it gave.` : (error ?? job?.notice)} />
+      {job && (
+        <p class={`banner ${TONES[job.diagnosis.code] ?? 'warning'}`} id="diagnosis">
+          <strong>{job.diagnosis.code === 'flowing' ? 'Output is flowing.' : 'Why is nothing coming out?'}</strong>{' '}
+          {job.diagnosis.message}
+        </p>
+      )}
+      <nav aria-label="Views">
+        {VIEWS.map(({ id, title }) => (
+          <a href={linkTo(name, id)} aria-current={id === shown.id ? 'page' : undefined}>
+            {title}
+          </a>
+        ))}
+      </nav>
+      {job && <shown.View job={job} theme={theme} />}
+    </>
+  );
+}

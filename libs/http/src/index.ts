@@ -1,0 +1,3 @@
+export { isLoopback } from './access';
+export { JobServer } from './job-server';
+export type { JobSummary } from './rest-api';

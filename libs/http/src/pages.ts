@@ -1,0 +1,65 @@
+// The dashboard's files, and the one page that needs no token.
+import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { CONTENT_POLICY, Refusal, type Reply } from './reply';
+
+const HTML = 'text/html; charset=utf-8';
+export const ASSETS = new Map([
+  ['/dashboard.js', 'text/javascript; charset=utf-8'],
+  ['/dashboard.css', 'text/css; charset=utf-8'],
+]);
+
+const page = (head: string, body: string): string =>
+  '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">' +
+  `<link rel="icon" href="data:,"><title>Millrace</title>${head}</head><body>${body}</body></html>`;
+
+export const dashboardPage = (hasToken: boolean): Reply => ({
+  status: 200,
+  type: HTML,
+  body: page(
+    '<link rel="stylesheet" href="dashboard.css"><script defer src="dashboard.js"></script>',
+    `<div id="app"${hasToken ? ' data-signed-in' : ''}></div><noscript>The dashboard needs JavaScript. Its figures are at api/jobs.</noscript>`,
+  ),
+});
+
+export async function asset(path: string): Promise<Reply> {
+  try {
+    const body = await readFile(join(dirname(require.resolve('millrace/package.json')), 'dist/dashboard', path));
+    return { status: 200, type: ASSETS.get(path)!, body };
+  } catch {
+    throw new Refusal(
+      404,
+      "The dashboard's files are missing. If the application is bundled, leave millrace out of the bundle.",
+    );
+  }
+}
+
+const STYLE =
+  ':root{color-scheme:light dark;font:16px system-ui,sans-serif}form{display:grid;gap:.75rem;max-width:22rem;margin:20vh auto;padding:1rem}' +
+  'input,button{font:inherit;padding:.5rem}';
+const SCRIPT = `document.querySelector('form').onsubmit = async (event) => {
+  event.preventDefault();
+  const headers = { Authorization: 'Bearer ' + document.querySelector('input').value.trim() };
+  const answer = await fetch('session', { method: 'POST', headers }).catch(() => undefined);
+  if (answer && answer.ok) location.reload();
+  else document.querySelector('[role=alert]').textContent = 'That token was not accepted.';
+};`;
+const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
+
+export const signInPage = (): Reply => ({
+  status: 401,
+  type: HTML,
+  body: page(
+    `<style>${STYLE}</style>`,
+    '<main><form><h1>Millrace</h1><label for="token">Token</label><input id="token" type="password" autocomplete="current-password" required autofocus>' +
+      `<button>Sign in</button><p role="alert"></p></form></main><script>${SCRIPT}</script>`,
+  ),
+  headers: {
+    'WWW-Authenticate': 'Bearer',
+    'Content-Security-Policy': CONTENT_POLICY.replace("script-src 'self'", `script-src ${hashOf(SCRIPT)}`).replace(
+      "style-src 'self'",
+      `style-src ${hashOf(STYLE)}`,
+    ),
+  },
+});

@@ -1,0 +1,105 @@
+// The manifest topic has one partition, so every replica reads the same records in the same order: the first one wins.
+import type { Outline } from '@millrace/core';
+import { RecordWriter } from '@millrace/ports';
+import { readRecords } from '../input/read-records';
+import { type Services, topicsOfJob } from '../job';
+import { decodeVersioned, encodeVersioned } from '../versioned-json';
+import type { StoredOperator } from './stored-operators';
+
+/** By `partitionId`. */
+export type Offsets = Record<string, number>;
+
+/** What `latest` and `bounded` resolved to, when the source first ran. */
+export interface SourceRange {
+  readonly start?: Offsets;
+  readonly end?: Offsets;
+  /** For a table: it is loaded once it has been read up to here. */
+  readonly loaded?: Offsets;
+}
+
+export interface JobRecord {
+  readonly type: 'job';
+  readonly id: string;
+  readonly parallelism: number;
+  /** The slot sharing groups. Subtask `p` of group `g` has partition `g * parallelism + p` of the job's topics. */
+  readonly groups: readonly string[];
+  /** It comes from a savepoint, and cannot start before a `restored` record. */
+  readonly isRestored?: boolean;
+}
+
+export interface GraphRecord {
+  readonly type: 'graph';
+  readonly fingerprint: string;
+  readonly operators: readonly StoredOperator[];
+  /** By the source's uid. */
+  readonly ranges: Record<string, SourceRange>;
+  /** The uids, and states as `uid/name`, that this graph or one before it has given up. */
+  readonly dropped?: readonly string[];
+}
+
+/** What tools need to know of a build. It changes nothing for replicas. */
+export interface BuildRecord {
+  readonly type: 'build';
+  readonly fingerprint: string;
+  readonly outline: Outline;
+  readonly deadLetterTopic?: string;
+  /** It keeps its state in Redis. */
+  readonly hasStore?: boolean;
+}
+
+/** How far dead letters have been replayed. The group that does so has the same, but its offsets expire. */
+export interface ReplayRecord {
+  readonly type: 'replay';
+  /** Left out for their own topics. */
+  readonly to?: string;
+  readonly offsets: Offsets;
+}
+
+/** Every subtask has finished under that graph. */
+interface EndRecord {
+  readonly type: 'end';
+  readonly revision: number;
+}
+
+export type ManifestRecord =
+  JobRecord | GraphRecord | BuildRecord | ReplayRecord | EndRecord | { readonly type: 'restored'; readonly id: string };
+
+export async function appendRecord(
+  { log, clock }: Pick<Services, 'log' | 'clock'>,
+  job: string,
+  record: ManifestRecord,
+): Promise<void> {
+  const writer = new RecordWriter();
+  writer.appendBytes(clock.nowMs(), undefined, encodeVersioned(record));
+  await log.append({ topic: topicsOfJob(job).manifest, partition: 0 }, writer.take());
+}
+
+export async function readManifest(
+  { log }: Pick<Services, 'log'>,
+  job: string,
+  signal: AbortSignal = new AbortController().signal,
+): Promise<ManifestRecord[]> {
+  const place = { topic: topicsOfJob(job).manifest, partition: 0 };
+  const records: ManifestRecord[] = [];
+  for await (const cursor of readRecords(log, { ...place, offset: 0 }, await log.offset(place, 'end'), signal)) {
+    while (cursor.next())
+      records.push(decodeVersioned(cursor.value(), `Record ${cursor.offset} of topic "${place.topic}"`));
+  }
+  return records;
+}
+
+export const graphsIn = (records: readonly ManifestRecord[]): GraphRecord[] =>
+  records.filter((record) => record.type === 'graph');
+
+/** The last that has that graph. */
+export const buildIn = (records: readonly ManifestRecord[], fingerprint: string | undefined): BuildRecord | undefined =>
+  records.filter((record) => record.type === 'build').findLast((build) => build.fingerprint === fingerprint);
+
+/** A source keeps those of the first graph that has it. */
+export function rangesIn(records: readonly ManifestRecord[]): Map<string, SourceRange> {
+  return new Map(
+    graphsIn(records)
+      .toReversed()
+      .flatMap((graph) => Object.entries(graph.ranges)),
+  );
+}
