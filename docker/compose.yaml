@@ -1,5 +1,5 @@
 # The example with two replicas: docker compose -f docker/compose.yaml up --build
-# From the host, Kafka is at localhost:9092.
+# From the host, Kafka is at localhost:9092, and the dashboard at localhost:9464 and 9465. Its token is "millrace".
 name: millrace
 
 services:
@@ -42,6 +42,12 @@ services:
   wiki-edits:
     build: { context: .., dockerfile: docker/Dockerfile }
     deploy: { replicas: 2 }
+    ports: ['127.0.0.1:9464-9465:9464']
+    read_only: true
+    healthcheck:
+      test: [CMD, node, -e, "fetch('http://127.0.0.1:9464/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
+      interval: 10s
+      start_period: 30s
     restart: on-failure
     stop_grace_period: 30s
     depends_on:
@@ -50,3 +56,4 @@ services:
     environment:
       KAFKA_BROKERS: kafka:19092
       REDIS_URL: redis://redis:6379
+      MILLRACE_HTTP_TOKEN: ${MILLRACE_HTTP_TOKEN:-millrace}

@@ -1,0 +1,9 @@
+# Scales on the lag of the job's group. It needs KEDA 2.10 or later.
+apiVersion: kustomize.config.k8s.io/v1alpha1
+kind: Component
+resources: [scaled-object.yaml]
+patches:
+  # Or each apply would undo KEDA's count.
+  - target: { kind: Deployment, name: wiki-edits }
+    patch: |
+      - { op: remove, path: /spec/replicas }

@@ -1,0 +1,24 @@
+apiVersion: keda.sh/v1alpha1
+kind: ScaledObject
+metadata:
+  name: wiki-edits
+spec:
+  scaleTargetRef: { name: wiki-edits }
+  minReplicaCount: 1 # Timers fire only while a replica runs.
+  maxReplicaCount: 4 # The job's parallelism. More would have nothing to do.
+  advanced:
+    horizontalPodAutoscalerConfig:
+      behavior:
+        scaleDown: # Each change moves subtasks, which then begin with an empty cache.
+          stabilizationWindowSeconds: 600
+          policies:
+            - { type: Pods, value: 1, periodSeconds: 120 }
+  triggers:
+    - type: kafka
+      metadata:
+        bootstrapServersFromEnv: KAFKA_BROKERS # KEDA has to reach them from its own namespace.
+        consumerGroup: wiki-edits
+        topic: wiki-edits
+        offsetResetPolicy: earliest
+        lagThreshold: '100000' # Per replica. Make it a few seconds of what one replica can do.
+        allowIdleConsumers: 'true' # The limit is the parallelism, and not the topic's partitions.

@@ -1,0 +1,12 @@
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata:
+  name: wiki-edits
+spec:
+  selector:
+    matchLabels: { app.kubernetes.io/name: wiki-edits }
+  podMetricsEndpoints:
+    - port: http
+      interval: 15s
+      authorization:
+        credentials: { name: wiki-edits, key: MILLRACE_HTTP_TOKEN }

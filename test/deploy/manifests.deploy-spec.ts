@@ -1,0 +1,151 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { parse, stringify } from 'yaml';
+import { useFolder } from '../support/local';
+import { render, ROOT, run, TOOLS } from './tools';
+
+const pathTo = useFolder();
+const isCustom = ({ apiVersion }) => /keda|coreos/.test(apiVersion);
+const ofKind = (objects, kind, name = 'wiki-edits') =>
+  objects.find((each) => each.kind === kind && each.metadata.name.startsWith(name));
+
+function validate(objects) {
+  writeFileSync(
+    pathTo('built-in.yaml'),
+    objects
+      .filter((each) => !isCustom(each))
+      .map((each) => stringify(each, { version: '1.1' }))
+      .join('---\n'),
+  );
+  run('kubernetes-validate', ['--strict', pathTo('built-in.yaml')]);
+  const script = `
+    for (const object of JSON.parse(process.argv[1])) {
+      const models = object.apiVersion.startsWith('keda') ? 'keda' : 'prometheus-operator';
+      const { [object.kind]: Model } = await import(\`@kubernetes-models/\${models}/\${object.apiVersion}/\${object.kind}\`);
+      new Model(object).validate();
+    }`;
+  run(process.execPath, ['--input-type=module', '-e', script, JSON.stringify(objects.filter(isCustom))], {
+    cwd: TOOLS,
+  });
+}
+
+describe('the manifests', () => {
+  it.each([
+    ['base', 'ConfigMap Deployment PodDisruptionBudget Service'],
+    ['overlays/dev', 'ConfigMap Deployment Job PodDisruptionBudget Secret Service'],
+    ['overlays/keda', 'ConfigMap Deployment PodDisruptionBudget ScaledObject Service'],
+    ['overlays/monitoring', 'ConfigMap Deployment PodDisruptionBudget PodMonitor PrometheusRule Service'],
+  ])('of %s fit their schemas', (folder, kinds) => {
+    const objects = render(`k8s/${folder}`);
+    validate(objects);
+    expect([...new Set(objects.map(({ kind }) => kind))].sort().join(' ')).toBe(kinds);
+  });
+
+  it('would not, with a mistake', () => {
+    const objects = render('k8s/overlays/keda');
+    const [deployment, scaled] = [ofKind(objects, 'Deployment'), ofKind(objects, 'ScaledObject')];
+    expect(() => validate([{ ...deployment, spec: { ...deployment.spec, replicass: 1 } }])).toThrow(/replicass/);
+    expect(() => validate([deployment, { ...scaled, spec: { ...scaled.spec, maxReplicaCount: 'four' } }])).toThrow(
+      /maxReplicaCount/,
+    );
+  });
+
+  it('can be combined, and agree with each other', () => {
+    const from = (folder) => relative(pathTo(), join(ROOT, 'k8s', folder));
+    const components = ['dev-services', 'keda', 'monitoring'].map((name) => from(`components/${name}`));
+    writeFileSync(pathTo('kustomization.yaml'), stringify({ resources: [from('base')], components }));
+    const objects = render(pathTo());
+    const { replicas, template } = ofKind(objects, 'Deployment').spec;
+    const [{ ports, envFrom }] = template.spec.containers;
+    const [config, secret] = [ofKind(objects, 'ConfigMap'), ofKind(objects, 'Secret')];
+    const { credentials } = ofKind(objects, 'PodMonitor').spec.podMetricsEndpoints[0].authorization;
+
+    expect([replicas, template.spec.volumes]).toEqual([undefined, undefined]);
+    expect(envFrom).toEqual([
+      { configMapRef: { name: config.metadata.name } },
+      { secretRef: { name: credentials.name } },
+    ]);
+    expect([secret.metadata.name, credentials.key in secret.data]).toEqual([credentials.name, true]);
+    expect(String(ports[0].containerPort)).toBe(config.data.MILLRACE_HTTP_PORT);
+    expect(String(ofKind(objects, 'ScaledObject').spec.maxReplicaCount)).toBe(config.data.MILLRACE_PARALLELISM);
+    expect(
+      JSON.parse(ofKind(objects, 'ConfigMap', 'millrace-grafana').data['millrace.json']).panels.length,
+    ).toBeGreaterThan(0);
+  });
+});
+
+describe('promtool', () => {
+  const read = (file) => readFileSync(join(ROOT, 'k8s/components/monitoring', file), 'utf8');
+  const { spec } = parse(read('alerts.yaml'));
+
+  it("accepts the alerts and the dashboard's queries", () => {
+    const queries = JSON.parse(read('grafana-dashboard.json')).panels.flatMap(({ targets }) => targets);
+    const rules = queries.map(({ expr }, index) => ({
+      record: `query${index}`,
+      expr: expr.replaceAll('$__rate_interval', '1m'),
+    }));
+    writeFileSync(pathTo('rules.yaml'), stringify({ groups: [...spec.groups, { name: 'grafana', rules }] }));
+    expect(run('promtool', ['check', 'rules', pathTo('rules.yaml')])).toContain(
+      `${spec.groups[0].rules.length + rules.length} rules found`,
+    );
+  });
+
+  it('sees each alert fire for its trouble, and none for a sound job', () => {
+    const partition = (number) => `partition_silent_seconds{topic="t",partition="${number}",job_name="j"}`;
+    const sound = {
+      ...{
+        job_failed: '0x60',
+        job_subtasks: '4x60',
+        running_subtasks: '4x60',
+        waiting_for_kafka: '0x60',
+        waiting_for_redis: '0x60',
+      },
+      ...{
+        checkpoint_duration_seconds_count: '0+600x60',
+        lag_records: '50x60',
+        dead_letters_total: '3x60',
+        late_records_total: '3x60',
+      },
+      ...{
+        restarts_total: '1x60',
+        event_loop_delay_p99_seconds: '0.01x60',
+        [partition(0)]: '0x60',
+        [partition(1)]: '1x60',
+      },
+    };
+    const troubles = {
+      JobFailed: { job_failed: '0x55 1 0x4' },
+      JobMissing: { job_subtasks: '4x20 stale', running_subtasks: '4x20 stale' },
+      SubtasksNotRunning: { running_subtasks: '3x60' },
+      KafkaAway: { waiting_for_kafka: '1x60' },
+      RedisAway: { waiting_for_redis: '1x60' },
+      NotCommitting: { checkpoint_duration_seconds_count: '7x60' },
+      LagGrowing: { lag_records: '0+1000x60' },
+      EventTimeHeld: { [partition(1)]: '0+60x60' },
+      DeadLetters: { dead_letters_total: '0+1x60' },
+      LateRecords: { late_records_total: '0+1x60' },
+      Restarting: { restarts_total: '0+1x60' },
+      EventLoopBlocked: { event_loop_delay_p99_seconds: '1x60' },
+    };
+    const tests = [[], ...Object.entries(troubles)].map(([name, series]) => ({
+      interval: '1m',
+      input_series: Object.entries({ ...sound, ...series }).map(([metric, values]) => ({
+        series: `millrace_${metric.includes('{') ? metric : `${metric}{job_name="j"}`}`,
+        values,
+      })),
+      promql_expr_test: [
+        {
+          expr: 'count by (alertname) (ALERTS{alertstate="firing"})',
+          eval_time: '59m',
+          exp_samples: name ? [{ labels: `{alertname="Millrace${name}"}`, value: 1 }] : [],
+        },
+      ],
+    }));
+    writeFileSync(pathTo('rules.yaml'), stringify(spec));
+    writeFileSync(pathTo('tests.yaml'), stringify({ rule_files: ['rules.yaml'], tests }));
+    expect(run('promtool', ['test', 'rules', pathTo('tests.yaml')])).toContain('SUCCESS');
+    const names = spec.groups[0].rules.map(({ alert }) => alert);
+    expect(names).toEqual(Object.keys(troubles).map((name) => `Millrace${name}`));
+    expect(names.filter((name) => !readFileSync(join(ROOT, 'docs/runbook.md'), 'utf8').includes(name))).toEqual([]);
+  });
+});
