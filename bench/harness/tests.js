@@ -67,6 +67,10 @@ function growth(workload, input, moreVariants = () => ({})) {
   };
 }
 
+// On `etl`, whose records cost the least, so that whatever is added shows the most.
+const monitoring = (variables) =>
+  test('cost', 'etl', { turn: 'monitoring', replicas: [1], baseline: 'monitoring-off', variables });
+
 export const TESTS = {
   ...throughput('etl', JVM_PEERS),
   ...throughput('window', [...JVM_PEERS, 'millrace-uncombined']),
@@ -79,6 +83,8 @@ export const TESTS = {
   'json-wiki': json('wiki', 'wiki'),
   'json-nested': json('nested', 'orders'),
   ...Object.fromEntries(QUERIES.map(nexmark)),
+  'monitoring-off': monitoring(),
+  'monitoring-on': monitoring({ MILLRACE_HTTP_PORT: 29_464, MILLRACE_HTTP_HOST: '127.0.0.1', MILLRACE_HTTP_TOKEN: '' }),
   ...growth('window', SKEWED),
   ...growth('sum', { ...SPREAD, users: MAX_USERS / 10 }, (variant) => ({
     'growth-sum-small-cache': variant({

@@ -6,6 +6,7 @@ import { WARM_UP_SHARE } from './sustained-rate.js';
 import { drain, launchAndVerify } from './throughput.js';
 
 const SIZE_POLL_MS = 1000;
+const VISIT_MS = 1000;
 
 export function measureCost(run) {
   const { kafka, redis, records } = run;
@@ -13,7 +14,7 @@ export function measureCost(run) {
     const countTransactions = await watchTransactions(kafka, job.name);
     const before = await redis.counters();
     const running = launchAndVerify(job, expected);
-    const written = await bytesWrittenDuring(running, job);
+    const [written] = await Promise.all([bytesWrittenDuring(running, job), watchDuring(running, job)]);
     const { samples, last } = await running;
     const after = await redis.counters();
     return {
@@ -29,6 +30,22 @@ export function measureCost(run) {
       redisMemoryBytes: after.memoryBytes - before.memoryBytes,
     };
   });
+}
+
+/** If it has a port: as an open dashboard does, and as a Prometheus would that scraped every second. */
+async function watchDuring(running, { name, run }) {
+  const port = run.variables?.MILLRACE_HTTP_PORT;
+  if (!port) return;
+  const ended = Promise.allSettled([running]).then(() => true);
+  const isServed = (path) =>
+    fetch(`http://127.0.0.1:${port}${path}`).then(
+      async (answer) => (await answer.text(), answer.ok),
+      () => false,
+    );
+  let visits = 0;
+  while (!(await Promise.race([ended, sleep(VISIT_MS, false)])))
+    if ((await Promise.all(['/metrics', `/api/jobs/${name}`].map(isServed))).every(Boolean)) visits++;
+  if (visits === 0) throw new Error('its metrics and dashboard were never served');
 }
 
 /** Leaves out what is paid once, such as compiling code and creating a topic's partitions. */
