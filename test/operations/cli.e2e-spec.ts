@@ -35,6 +35,17 @@ describe('with no servers', () => {
     expect(await job.cli(args, NO_SERVERS)).toMatchObject({ code, ...expected });
   });
 
+  it('reads a plan as Windows saves it, and refuses one in a code page', async () => {
+    const text = (await job.cli(['plan', PROGRAM, '--json'], NO_SERVERS)).out.replace('"valid"', '"gültig"');
+    const read = (bytes) => {
+      writeFileSync(pathTo('PLAN.JSON'), bytes);
+      return job.cli(['plan', pathTo('PLAN.JSON')], NO_SERVERS);
+    };
+    for (const encoding of ['utf8', 'utf16le'] as const)
+      expect(await read(Buffer.from(`\uFEFF${text}`, encoding))).toMatchObject({ code: 0, out: matching(/"gültig"/) });
+    expect(await read(Buffer.from(text, 'latin1'))).toMatchObject({ code: 2, err: matching(/not valid UTF-8/) });
+  });
+
   it('checks a build against a plan that was saved', async () => {
     writeFileSync(pathTo('plan.json'), (await job.cli(['plan', PROGRAM, '--json'], NO_SERVERS)).out);
     const check = (variables) =>

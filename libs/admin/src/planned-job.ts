@@ -17,8 +17,8 @@ export const planFileOf = (jobs: readonly PlannedJob[]): object => ({ version: 1
 
 export function parsePlanFile(text: string, path: string): PlannedJob[] {
   try {
-    const { version, jobs } = JSON.parse(text.replace(/^\uFEFF/, '')) as { version: unknown; jobs: PlannedJob[] };
-    if (version !== 1) throw new Error(`its version is ${String(version)}, where 1 is expected`);
+    const { version, jobs } = JSON.parse(text) as { version: unknown; jobs: PlannedJob[] };
+    if (version !== 1) throw new Error(`its version is ${JSON.stringify(version)}, where 1 is expected`);
     for (const { outline } of jobs) planOfOutline(outline, Infinity);
     return jobs;
   } catch (error) {

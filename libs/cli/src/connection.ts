@@ -1,5 +1,4 @@
 import { randomBytes } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Servers } from '@millrace/admin';
@@ -10,6 +9,7 @@ import type { StateStore } from '@millrace/ports';
 import { checkRedisConfig, type RedisConfig, RedisStore } from '@millrace/redis';
 import { JOB_NAME } from '@millrace/runtime';
 import type { Command } from 'commander';
+import { isJsonFile, readJsonText } from './json-files';
 
 interface Options {
   kafka?: Parameters<typeof checkKafkaConfig>[0];
@@ -55,11 +55,11 @@ export async function withServers<T>(command: Command, work: (connection: Connec
 
 async function readOptions(path: string): Promise<Options> {
   try {
-    if (path.endsWith('.json'))
-      return { ...(JSON.parse((await readFile(path, 'utf8')).replace(/^\uFEFF/, '')) as Options) };
+    if (isJsonFile(path)) return { ...(JSON.parse(await readJsonText(path)) as Options) };
     const loaded = (await import(pathToFileURL(resolve(path)).href)) as Options & { default?: Options };
     return { ...loaded, ...(await loaded.default) };
   } catch (error) {
+    if (error instanceof InvalidOptionError) throw error;
     // The parser's message would quote the file, which has passwords.
     throw new InvalidOptionError(
       `${path} cannot be read: ${error instanceof SyntaxError ? 'its syntax is wrong' : messageOf(error)}.`,

@@ -2,11 +2,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { statSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { parsePlanFile, PLAN_VARIABLE, type PlannedJob } from '@millrace/admin';
 import { InvalidOptionError, MillraceError, variable } from '@millrace/base';
+import { isJsonFile, readJsonText } from './json-files';
 
 /** A program that keeps running, as a server does, is taken to have no more jobs after this long. */
 const QUIET_MS = 1500;
@@ -24,7 +24,7 @@ export function checkProgram(path: string): void {
 /** The jobs of a program, or of a plan that was saved. */
 export async function jobsOf(path: string, args: readonly string[] = []): Promise<PlannedJob[]> {
   checkProgram(path);
-  return path.endsWith('.json') ? parsePlanFile(await readFile(path, 'utf8'), path) : askProgram(path, args);
+  return isJsonFile(path) ? parsePlanFile(await readJsonText(path), path) : askProgram(path, args);
 }
 
 async function askProgram(path: string, args: readonly string[]): Promise<PlannedJob[]> {
