@@ -24,6 +24,8 @@ describe('with no servers', () => {
     [['status', 'a.b'], 2, { err: matching(/not a job's name/) }],
     [['list', '--json'], 2, { json: { code: 'INVALID_OPTION', error: matching(/--brokers/) } }],
     [['run', PROGRAM, '--replicas', '2'], 2, { err: matching(/each would do all of it/) }],
+    [['restore', 'missing.savepoint'], 2, { err: matching(/no file missing.savepoint/) }],
+    [['savepoint', 'job', 'missing/a.savepoint'], 2, { err: matching(/no folder missing/) }],
     [['plan', 'missing.js'], 2, { err: matching(/no file missing.js/) }],
     [
       ['plan', PROGRAM],

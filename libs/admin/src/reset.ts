@@ -60,8 +60,8 @@ export async function reset(
   await log.group(name).delete();
   const subtasks = store && job ? job.groups.length * job.parallelism : 0;
   for (let index = 0; index < subtasks; index++) {
+    onProgress?.('Deleting Redis keys', index, subtasks);
     await store!.remove({ name, id: job!.id }, index);
-    onProgress?.('Deleting Redis keys', index + 1, subtasks);
   }
   for (const topic of topics) await log.deleteTopic(topic);
   for (let attempt = 0; attempt < GONE.attempts && (await log.partitionCounts(topics)).size > 0; attempt++)

@@ -45,7 +45,7 @@ export function table(heads: readonly string[], rows: readonly (readonly Cell[])
 export async function withProgress<T>(work: (onProgress: Progress) => Promise<T>): Promise<T> {
   let shown: { phase: string; bar: SingleBar } | undefined;
   try {
-    return await work((phase, done, total) => {
+    const result = await work((phase, done, total) => {
       if (shown?.phase !== phase) {
         shown?.bar.stop();
         const format = `${phase.padEnd(24)} [{bar}] {percentage}%`;
@@ -57,6 +57,8 @@ export async function withProgress<T>(work: (onProgress: Progress) => Promise<T>
       }
       shown.bar.update(total > 0 ? Math.min(1, done / total) : 1);
     });
+    shown?.bar.update(1);
+    return result;
   } finally {
     shown?.bar.stop();
   }

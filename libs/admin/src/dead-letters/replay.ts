@@ -76,7 +76,7 @@ export async function replayLetters(servers: Servers, job: StoredJob, options: R
         await batch.add({ topic: options.to ?? origin.topic!, partition }, cursor, clock.nowMs());
       }
       if (batch.isDue) await batch.commit(id, from, cursor.offset + 1);
-      options.onProgress?.('Replaying', done + cursor.offset + 1 - from.offset, total);
+      options.onProgress?.('Reading dead letters', done + cursor.offset + 1 - from.offset, total);
     }
     if (end > from.offset) await batch.commit(id, from, end);
     done += end - from.offset;

@@ -99,7 +99,7 @@ function statusLines({
     share === undefined ? share : `${Math.round(100 * share)}%`;
   const tables = [
     table(
-      ['REPLICA', 'STATUS', 'BUSY', 'LAST CHECKPOINT', 'SUBTASKS'],
+      ['REPLICA', 'STATUS', 'BUSY', 'LAST CHECKPOINT', 'SUBTASK IDS'],
       replicas.map((each) => [
         each.name,
         each.status,

@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { restoreSavepoint, takeSavepoint } from '@millrace/admin';
-import { toCount } from '@millrace/base';
+import { InvalidOptionError, toCount } from '@millrace/base';
 import { MAX_PARALLELISM } from '@millrace/runtime';
 import type { Command } from 'commander';
 import { jobName, withServers } from '../connection';
@@ -15,6 +17,7 @@ export function addSavepoint(program: Command): void {
     .option('--force', 'replace the file if it exists')
     .action(async (name: string, file: string | undefined, { force }: { force?: boolean }, command: Command) => {
       const path = file ?? `${name}-${new Date().toISOString().replace(/[-:]|\.\d+/g, '')}.savepoint`;
+      if (!existsSync(dirname(path))) throw new InvalidOptionError(`There is no folder ${dirname(path)}.`);
       const summary = await withServers(command, (servers) =>
         withProgress((onProgress) => takeSavepoint(servers, name, path, { overwrites: force, onProgress })),
       );
@@ -37,6 +40,7 @@ export function addRestore(program: Command): void {
     );
   withRunOptions(command).action(
     async (path: string, file: string | undefined, { name, parallelism }: { name?: string; parallelism?: number }) => {
+      if (!existsSync(path)) throw new InvalidOptionError(`There is no file ${path}.`);
       const run = file === undefined ? undefined : prepareRun(command, file, []);
       const summary = await withServers(command, (servers) =>
         withProgress((onProgress) => restoreSavepoint(servers, path, { name, parallelism, onProgress })),
