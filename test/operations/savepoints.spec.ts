@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { TumblingEventTimeWindows } from 'millrace';
 import {
   clusterFor,
+  commutativeCount,
   countPerWindow,
   failureOf as failureOfReplica,
   out,
@@ -69,13 +70,6 @@ const windows = (env) => countPerWindow(source(env), TumblingEventTimeWindows.of
 const END = { key: 'end', time: 1e6 };
 
 describe('a savepoint of a running job', () => {
-  const counting = {
-    isCommutative: true,
-    createAccumulator: () => 0,
-    add: (_, count) => count + 1,
-    merge: (a, b) => a + b,
-    getResult: (count) => count,
-  };
   // Two shuffles, the second combined, and a window that stays open, so that every record is in its state or on its way there.
   const define = (env) =>
     source(env)
@@ -83,7 +77,7 @@ describe('a savepoint of a running job', () => {
       .reduce((_, next) => next)
       .keyBy(({ time }) => time % 7)
       .window(TumblingEventTimeWindows.of(500_000))
-      .aggregate(counting, (key, _window, count) => [key, count])
+      .aggregate(commutativeCount, (key, _window, count) => [key, count])
       .sinkTo(out());
 
   it.each(range(6))('counts each record once, with seed %i', async (seed) => {

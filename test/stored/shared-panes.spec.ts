@@ -3,24 +3,17 @@
 import { writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { SlidingEventTimeWindows } from 'millrace';
-import { clusterFor, out, source } from '../simulation/engine/scenario';
+import { clusterFor, commutativeCount, out, source } from '../simulation/engine/scenario';
 import { asText, expectSameRows } from '../support/rows';
 import { dumpTopics, fixturePath, readFixture, restoreTopics } from './stored-job';
 
 const KEYS = ['a', 'b', 'c', 'd'];
 const at = (...times) => times.flatMap((time) => KEYS.map((key) => ({ key, time })));
-const counting = {
-  isCommutative: true,
-  createAccumulator: () => 0,
-  add: (_, count) => count + 1,
-  merge: (a, b) => a + b,
-  getResult: (count) => count,
-};
 const define = (env) =>
   source(env)
     .keyBy('key')
     .window(SlidingEventTimeWindows.of(20, 10))
-    .aggregate(counting, (key, { start }, count) => [key, start, count])
+    .aggregate(commutativeCount, (key, { start }, count) => [key, start, count])
     .sinkTo(out());
 
 /** Whichever replica is killed, the other reads a partition and sends it frames. */

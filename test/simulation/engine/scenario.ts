@@ -11,15 +11,20 @@ export const monotonous = () =>
 export const source = (env, options = {}, strategy = monotonous()) =>
   env.fromSource(kafkaSource({ topic: 'in', format: json(), ...options }), strategy);
 
+const counting = {
+  createAccumulator: () => 0,
+  add: (_, count) => count + 1,
+  merge: (a, b) => a + b,
+  getResult: (count) => count,
+};
+export const commutativeCount = { ...counting, isCommutative: true };
+
 /** Rows are `[key, start, count]`. */
 export const countPerWindow = (stream, assigner) =>
   stream
     .keyBy(({ key = 'k' }) => key)
     .window(assigner)
-    .aggregate(
-      { createAccumulator: () => 0, add: (_, count) => count + 1, merge: (a, b) => a + b, getResult: (count) => count },
-      (key, { start }, count) => [key, start, count],
-    );
+    .aggregate(counting, (key, { start }, count) => [key, start, count]);
 
 /** `topics` has partition counts. "in", "out" and "dead" have one unless it says otherwise. */
 export function clusterFor(define, settings = {}, topics = {}) {
